@@ -27,6 +27,8 @@ _RESPONSE_ONE: _Curves = {
     "R3": lambda x1: ndtr(0.28 * x1),
     "R4": lambda x1: ndtr(-0.7 + 0.1 * x1),
 }
+# The error's standard deviation is abs(x1) + 1 to this power, under each reading of the paper.
+_ERROR_POWER = {"variance": 0.25, "sd": 0.5}
 _MEAN_TWO: _Curves = {
     "m1": lambda x: -1 + 2 * x,
     "m2": lambda x: -1.25 + 2 * x + 0.5 * x**2,
@@ -56,13 +58,14 @@ def study_one(
     mean_function: str = "m1",
     *,
     covariance: float = 1.0,
+    error: str = "variance",
     n: int = 500,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """Draw one synthetic sample of study one, where the outcome is missing at random.
 
     The covariates are normal with means 2 and 8 and variances 4 and 8. The outcome is
-    m(x1, x2) plus a normal error of variance sqrt(abs(x1) + 1), and its mean is 8.
+    m(x1, x2) plus a normal error whose spread grows with x1, and its mean is 8.
 
     Parameters
     ----------
@@ -73,6 +76,9 @@ def study_one(
         Linear; quadratic in x1; or almost free of x1.
     covariance : float
         Cov(x1, x2). The paper prints 0, but the lengths in its Table 1 point to 1.
+    error : {"variance", "sd"}
+        Whether sqrt(abs(x1) + 1) is the error's variance or its standard deviation. The lengths
+        in Table 1 point to the second.
     n : int
         Number of units, respondents or not.
     rng : int or numpy.random.Generator, optional
@@ -92,6 +98,7 @@ def study_one(
     """
     check_choice("response", response, _RESPONSE_ONE)
     check_choice("mean_function", mean_function, _MEAN_ONE)
+    check_choice("error", error, _ERROR_POWER)
     check_count("n", n)
     if not isinstance(covariance, Real) or not covariance**2 < 32:
         raise BpsError(
@@ -99,10 +106,10 @@ def study_one(
             "Give a number between -5.65 and 5.65; the two readings of the paper are 0 and 1."
         )
     rng = generator(rng)
-    first, second, error = rng.standard_normal((3, n))
+    first, second, noise = rng.standard_normal((3, n))
     x1 = 2 + 2 * first
     x2 = 8 + covariance / 2 * first + np.sqrt(8 - covariance**2 / 4) * second
-    y = _MEAN_ONE[mean_function](x1, x2) + (np.abs(x1) + 1) ** 0.25 * error
+    y = _MEAN_ONE[mean_function](x1, x2) + (np.abs(x1) + 1) ** _ERROR_POWER[error] * noise
     return _observe({"x1": x1, "x2": x2}, y, _RESPONSE_ONE[response](x1), rng)
 
 

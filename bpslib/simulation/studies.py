@@ -58,11 +58,11 @@ class Study:
         return table(rows, list(cell))
 
 
-def _ignorable(cell: _Cell, streams: _Streams, covariance: float) -> list[dict[str, Attempt]]:
+def _ignorable(cell: _Cell, streams: _Streams, **reading: Any) -> list[dict[str, Attempt]]:
     """Study one: four methods that share a logistic response model in x1 and x2."""
     found = []
     for for_sample, for_bps, for_obps in streams:
-        data = scenarios.study_one(**cell, covariance=covariance, n=UNITS, rng=for_sample)
+        data = scenarios.study_one(**cell, **reading, n=UNITS, rng=for_sample)
         sample = attempt(partial(bp.CrossSection, data, outcome="y", response="x1 + x2"))
         found.append(
             {
@@ -149,15 +149,17 @@ def _chain_summary(chain: np.ndarray) -> dict[str, float]:
     }
 
 
-def _study_one(covariance: int) -> Study:
-    # Both readings have one key, and so the same random numbers: only x2 and y differ.
+def _study_one(covariance: int, error: str) -> Study:
+    # All readings have one key, and so the same random numbers: only x2 and y differ.
+    # A stored file that names no reading of the error is of the default one.
+    reading = {"covariance": covariance} | ({"error": error} if error != "variance" else {})
     return Study(
-        name=f"study_one_covariance_{covariance}",
+        name=f"study_one_covariance_{covariance}" + ("_error_sd" if error == "sd" else ""),
         key=1,
         truth=scenarios.STUDY_ONE_TRUTH,
         cells=expand(scenarios.STUDY_ONE_CELLS),
-        analyse=partial(_ignorable, covariance=covariance),
-        settings={"n": UNITS, "covariance": covariance, "bps_draws": BPS_DRAWS},
+        analyse=partial(_ignorable, **reading),
+        settings={"n": UNITS, **reading, "bps_draws": BPS_DRAWS},
     )
 
 
@@ -170,4 +172,5 @@ _STUDY_TWO = Study(
     settings={"n": UNITS, "imputations": IMPUTATIONS, "burn_in": BURN_IN, "bda_draws": BDA_DRAWS},
 )
 
-STUDIES = {study.name: study for study in (_study_one(1), _STUDY_TWO, _study_one(0))}
+_READINGS = [_study_one(covariance, error) for error in ("variance", "sd") for covariance in (1, 0)]
+STUDIES = {study.name: study for study in (_READINGS[0], _STUDY_TWO, *_READINGS[1:])}
