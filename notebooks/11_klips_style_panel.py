@@ -1,7 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -24,6 +26,22 @@
 # > The generator was built to have the features that the paper describes, among them rising income
 # > and more attrition at high incomes. This chapter therefore illustrates the paper's analysis. It
 # > does not replicate it, and it says nothing about Korea.
+
+# %% tags=["set-up", "hide-input"]
+# Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
+import os
+import runpy
+import subprocess
+import tempfile
+from importlib.util import find_spec
+
+needs = ["bpslib"]
+if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+    url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
+    with tempfile.TemporaryDirectory() as clone:
+        if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
+            raise OSError(f"git could not clone {url!r}. Is the address right?")
+        runpy.run_path(f"{clone}/tools/fetch.py")["fetch"](needs)
 
 # %%
 import matplotlib.pyplot as plt

@@ -1,7 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: tags,-all
 #     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation
 #   kernelspec:
 #     display_name: Python 3
 #     language: python
@@ -28,6 +30,22 @@
 #   ([chapter 3](03_bayesian_propensity_score.ipynb)).
 # - **OBPS** also uses the fact that the weighted respondents ought to have the same mean schooling
 #   as everyone asked ([chapter 6](06_optimal_estimation.ipynb)).
+
+# %% tags=["set-up", "hide-input"]
+# Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
+import os
+import runpy
+import subprocess
+import tempfile
+from importlib.util import find_spec
+
+needs = ["bpslib"]
+if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+    url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
+    with tempfile.TemporaryDirectory() as clone:
+        if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
+            raise OSError(f"git could not clone {url!r}. Is the address right?")
+        runpy.run_path(f"{clone}/tools/fetch.py")["fetch"](needs)
 
 # %% tags=["hide-input"]
 import json

@@ -15,7 +15,7 @@ from tools.contents import ROOT, pages, sources
 
 def run(paths: list[Path]) -> list[str]:
     """Execute each source into its .ipynb, and return what is wrong with them."""
-    faults = _lint(paths)
+    faults = _prepare(paths)
     for path, result in execution.execute_all(paths):
         if isinstance(result, BaseException):
             faults.append(f"{path.name} did not run:\n" + re.sub(r"\x1b\[[\d;]*m", "", str(result)))
@@ -28,7 +28,7 @@ def run(paths: list[Path]) -> list[str]:
 
 def sync(paths: list[Path]) -> list[str]:
     """Carry edits to Markdown cells and tags into each .ipynb, without executing it."""
-    faults = _lint(paths)
+    faults = _prepare(paths)
     for path in paths:
         try:
             faults += _store(execution.with_stored_outputs(path), path)
@@ -53,7 +53,9 @@ def show(page: str, *, dark: bool, phone: bool) -> list[str]:
     return faults
 
 
-def _lint(paths: list[Path]) -> list[str]:
+def _prepare(paths: list[Path]) -> list[str]:
+    for path in paths:
+        execution.prepare(path)
     ruff = [sys.executable, "-m", "ruff"]
     subprocess.run([*ruff, "format", "-q", *paths])
     check = subprocess.run([*ruff, "check", "-q", *paths], capture_output=True, text=True)

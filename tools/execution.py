@@ -13,16 +13,23 @@ import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 
-from tools import markup
+from tools import markup, setup_cell
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 _CELL_SECONDS = 1800
 _METADATA = {
-    "jupytext": {"formats": "ipynb,py:percent"},
+    # The filters travel with each notebook, since JupyterLab sees no settings above its root.
+    "jupytext": {
+        "cell_metadata_filter": "tags,-all",
+        "formats": "ipynb,py:percent",
+        "notebook_metadata_filter": "-jupytext.text_representation",
+    },
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+# Jupytext needs the last two to write the blank lines that ruff asks for.
+_CELL_METADATA = ("tags", "lines_to_next_cell", "lines_to_end_of_cell_marker")
 # Python prints "FILE:LINE: Category: message", and then the line of source, indented.
 _WARNING = re.compile(r"^.*:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 _PROGRESS = re.compile(r"\r[^\r\n]*?(?:it/s|s/it|/s)[^\r\n]*?\] *\n?|\r *(?=\r)|\r")
@@ -31,18 +38,16 @@ _PROGRESS = re.compile(r"\r[^\r\n]*?(?:it/s|s/it|/s)[^\r\n]*?\] *\n?|\r *(?=\r)|
 def execute(path: Path, *, sharp: bool = False) -> NotebookNode:
     """Run a notebook or its .py source, and return it with fresh outputs.
 
-    The notebook sees only those of its neighbours that its first cell names in backticks, so one
+    The notebook sees only those of the folders beside it that its set-up cell names, so one
     that needs a file and does not say so fails here. With `sharp`, figures have twice the
     resolution, which suits print and fine screens but is too large to commit.
     """
     notebook = jupytext.read(path)
-    named = {name.split("/")[0] for name in re.findall(r"`(.+?)`", notebook.cells[0].source)}
     figures = "retina" if sharp else "png"
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for neighbour in path.parent.iterdir():
-            if neighbour.name in named:
-                copy = shutil.copytree if neighbour.is_dir() else shutil.copy
-                copy(neighbour, Path(folder, neighbour.name))
+        for name in setup_cell.needs(notebook):
+            if (path.parent / name).is_dir():
+                shutil.copytree(path.parent / name, Path(folder, name))
         client = NotebookClient(
             notebook,
             kernel_name="python3",
@@ -68,25 +73,41 @@ def execute_all(
         pool.shutdown(cancel_futures=True)
 
 
+def prepare(source: Path) -> None:
+    """Give a source the current header and set-up cell."""
+    notebook = jupytext.read(source)
+    setup_cell.renew(notebook)
+    source.write_text(_as_source(_tidied(notebook)), encoding="utf-8", newline="\n")
+
+
 def with_stored_outputs(source: Path) -> NotebookNode:
-    """Return a source's cells with the outputs of its .ipynb, which must hold the same code."""
+    """Return a source's cells with the outputs of its .ipynb, which must hold the same code.
+
+    The set-up cell may differ, since it does nothing here.
+    """
     notebook = jupytext.read(source)
     stored = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
-    new, old = ([c for c in book.cells if c.cell_type == "code"] for book in (notebook, stored))
-    if [cell.source for cell in new] != [cell.source for cell in old]:
-        raise ValueError(f"The code of {source.name} has changed, so it must be executed again.")
+    new, old = (
+        [cell for cell in _code(book) if not setup_cell.is_setup(cell)]
+        for book in (notebook, stored)
+    )
+    unchanged = [cell.source for cell in new] == [cell.source for cell in old]
+    counts = [cell.execution_count for cell in _code(stored)]
+    if not unchanged or counts != list(range(1, len(counts) + 1)):
+        raise ValueError(f"The outputs of {source.name} are stale, so it must be executed again.")
     for cell, executed in zip(new, old, strict=True):
-        cell.outputs, cell.execution_count = executed.outputs, executed.execution_count
+        cell.outputs = executed.outputs
+    for count, cell in enumerate(_code(notebook), start=1):
+        for counted in (cell, *cell.outputs):
+            if "execution_count" in counted:
+                counted.execution_count = count
     return _tidied(notebook)
 
 
 def in_sync(source: Path) -> bool:
-    """Say whether a source and its .ipynb have the same cells and tags."""
-    first, second = (
-        [(cell.cell_type, cell.source, cell.metadata.get("tags")) for cell in notebook.cells]
-        for notebook in (jupytext.read(source), jupytext.read(source.with_suffix(".ipynb")))
-    )
-    return first == second
+    """Say whether an .ipynb gives back its source to the letter, as JupyterLab demands."""
+    stored = nbformat.read(source.with_suffix(".ipynb"), as_version=4)
+    return _as_source(stored) == source.read_text(encoding="utf-8")
 
 
 def store(notebook: NotebookNode, source: Path) -> None:
@@ -99,12 +120,20 @@ def tidy_stderr(text: str) -> str:
     return _WARNING.sub(r"\1", _PROGRESS.sub("", text))
 
 
+def _code(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def _as_source(notebook: NotebookNode) -> str:
+    return jupytext.writes(notebook, "py:percent")
+
+
 def _tidied(notebook: NotebookNode) -> NotebookNode:
     notebook.metadata = nbformat.from_dict(_METADATA)
     notebook.nbformat_minor = 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
+        cell.metadata = {key: cell.metadata[key] for key in _CELL_METADATA if key in cell.metadata}
         if cell.cell_type == "code":
             cell.outputs = _tidied_outputs(cell.outputs)
     return notebook

@@ -13,6 +13,8 @@ from itertools import pairwise
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
+from tools import setup_cell
+
 SOLUTION = "#### Solution"
 GRADES = ("Easy", "Medium", "Hard")
 KINDS = ("derivation", "code", "interpretation")
@@ -100,7 +102,10 @@ def folded(notebook: NotebookNode) -> NotebookNode:
 
 
 def dressed(notebook: NotebookNode) -> NotebookNode:
-    """Return a copy for MyST-NB: computed prose becomes text, and captions join their figures."""
+    """Return a copy for MyST-NB: computed prose becomes text, and captions join their figures.
+
+    The set-up cell is left out, since a page has nothing to set up.
+    """
     notebook = copy.deepcopy(notebook)
     cells: list[NotebookNode] = []
     for cell in notebook.cells:
@@ -111,7 +116,7 @@ def dressed(notebook: NotebookNode) -> NotebookNode:
             }
         elif tagged(cell, "prose"):
             cells.append(new_markdown_cell(text(cell), id=cell.id))
-        else:
+        elif not setup_cell.is_setup(cell):
             cells.append(cell)
         for output in cell.get("outputs", []):
             if output.get("name") == "stdout":

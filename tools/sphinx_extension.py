@@ -1,5 +1,6 @@
 """Execute the notebooks side by side, and give their plain Markdown the furniture of a book."""
 
+import html
 import os
 import re
 from pathlib import Path
@@ -169,7 +170,8 @@ def add_repository_buttons(app: Sphinx, config: Config) -> None:
         "colab_url": "https://colab.research.google.com",
     }
     options["extra_footer"] += (
-        f"<p>In Colab, first run <code>%pip install git+{address}</code> in a new cell.</p>"
+        "<p>In Colab, run a notebook's first cell. When it asks for the repository's address, "
+        f"give it <code>{html.escape(address)}</code></p>"
     )
 
 

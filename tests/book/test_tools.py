@@ -106,14 +106,16 @@ def test_stored_outputs_are_kept_for_new_text_and_refused_for_new_code(example, 
         execution.with_stored_outputs(source)
 
 
-def test_a_notebook_sees_only_the_files_that_its_first_cell_names(tmp_path):
-    for name in ("named.csv", "unnamed.csv"):
-        (tmp_path / name).touch()
+def test_a_notebook_sees_only_the_folders_that_its_set_up_cell_names(tmp_path):
+    for name in ("named", "unnamed"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "file").touch()
     source = tmp_path / "chapter.py"
     source.write_text(
-        '# %% [markdown]\n# It needs `named.csv`.\n\n# %%\nopen("named.csv"), open("unnamed.csv")\n'
+        '# %% tags=["set-up"]\nneeds = ["named"]\n\n'
+        '# %%\nopen("named/file"), open("unnamed/file")\n'
     )
-    with pytest.raises(CellExecutionError, match=r"No such file or directory: 'unnamed\.csv'"):
+    with pytest.raises(CellExecutionError, match=r"No such file or directory: 'unnamed/file'"):
         execution.execute(source)
 
 
