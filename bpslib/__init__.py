@@ -14,7 +14,6 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from bpslib import datasets
-from bpslib.diagnostics import balance
 from bpslib.errors import (
     BoundaryWarning,
     BpsError,
@@ -25,7 +24,6 @@ from bpslib.errors import (
     SeparationError,
     UnsolvedDrawWarning,
 )
-from bpslib.fit import Fit
 from bpslib.methods.bda import bda
 from bpslib.methods.bps import bps
 from bpslib.methods.cc import cc
@@ -34,13 +32,16 @@ from bpslib.methods.kc import kc
 from bpslib.methods.obps import obps
 from bpslib.methods.ops import ops
 from bpslib.methods.ps import ps
-from bpslib.methods.sensitivity import Sensitivity, sensitivity
+from bpslib.methods.sensitivity import sensitivity
 from bpslib.reading import read_table
-from bpslib.region import Region
+from bpslib.results.diagnostics import balance
+from bpslib.results.fit import Fit
+from bpslib.results.region import Region
+from bpslib.results.sensitivity import Sensitivity
 from bpslib.samples.cross_section import CrossSection
 from bpslib.samples.design import Design
-from bpslib.samples.equations import Equations
 from bpslib.samples.estimands import Estimand, Mean, Quantile, Regression
+from bpslib.samples.own_equations import Equations
 from bpslib.samples.panel import Panel
 
 if TYPE_CHECKING:

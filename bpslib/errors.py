@@ -1,6 +1,7 @@
 """The errors and warnings of bpslib."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -8,10 +9,14 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class BpsError(ValueError):
     """The data or the arguments allow no answer. The message gives the cause and a remedy."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, super().__str__().split("\n")))
 
 
 class SeparationError(BpsError):
@@ -48,7 +53,7 @@ def warn(message: str, category: type[BpsWarning] = BpsWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(printable(message), category, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
@@ -70,3 +75,12 @@ def listed(names: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """Return '1 row' or '1,200 rows'."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def printable(text: object) -> str:
+    r"""Spell out control characters, so that a terminal shows a name and does not obey it.
+
+    >>> print(printable("red\x1b[31m"))
+    red\x1b[31m
+    """
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))

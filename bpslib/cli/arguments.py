@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from bpslib.equations.correction import CORRECTIONS
 from bpslib.errors import BpsError
-from bpslib.methods.correction import CORRECTIONS
 from bpslib.reading.grid import tidy_name
 from bpslib.reading.options import EVERY_COLUMN, Code, Options
 

@@ -14,9 +14,9 @@ import bpslib as bp
 from bpslib.cli import export, report
 from bpslib.cli.arguments import METHODS, RANDOM, add_arguments, check, reading_options
 from bpslib.errors import BpsError, listed, suggest, warn
-from bpslib.fit import Fit
 from bpslib.reading.table import read
 from bpslib.reading.typed import Labels
+from bpslib.results.fit import Fit
 from bpslib.samples.estimands import AnyEstimand
 
 __all__ = ["add_arguments", "run"]

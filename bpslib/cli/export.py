@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
+from bpslib.results.fit import Fit
 
 # A spreadsheet set to another separator starts a new cell after a semicolon, a tab or a line break.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@－＝＋＠])|^(?=[\t\r])""")

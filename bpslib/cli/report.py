@@ -11,8 +11,8 @@ import numpy as np
 
 from bpslib import __version__
 from bpslib.cli.export import Saved
-from bpslib.fit import Fit
-from bpslib.printing import decimals
+from bpslib.results.fit import Fit
+from bpslib.results.printing import decimals
 
 FORMAT_VERSION = 1
 

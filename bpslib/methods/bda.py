@@ -7,20 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from bpslib.equations.augmentation import ATTEMPTS, Chains, Noise, run_chains
+from bpslib.equations.mean_score import Linearised, MeanScore
+from bpslib.equations.outcome_models import OutcomeModel
+from bpslib.equations.selection import Selection, check_selection
 from bpslib.errors import BpsError, ConvergenceError, UnsolvedDrawWarning, listed, suggest, warn
-from bpslib.fit import Fit, posterior_fit
-from bpslib.methods.arguments import Seed, generator, whole
+from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.bps import bps
 from bpslib.methods.fi import expectation_maximisation
 from bpslib.numerics import chains as judge
-from bpslib.numerics.augmentation import ATTEMPTS, Chains, Noise, run_chains
 from bpslib.numerics.completed import Completed
 from bpslib.numerics.linear import Array
+from bpslib.results.fit import Fit
+from bpslib.results.making import posterior_fit
 from bpslib.samples import nonignorable
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.mean_score import Linearised, MeanScore
-from bpslib.samples.outcome_models import OutcomeModel
-from bpslib.samples.selection import Selection, check_selection
 
 #: For each P-step, the fraction of missing information above which its interval is suspect.
 P_STEPS = {"paper": 0.75, "decoupled": 0.9}

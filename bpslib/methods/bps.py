@@ -5,14 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from bpslib.equations.correction import corrected
+from bpslib.equations.posterior import sample_posterior
+from bpslib.equations.systems import Identified
 from bpslib.errors import ConvergenceError, UnsolvedDrawWarning, counted, listed, warn
-from bpslib.fit import Fit, posterior_fit, targets_first
-from bpslib.methods.arguments import Seed, check_sample, generator, whole
-from bpslib.methods.correction import corrected
-from bpslib.methods.posterior import sample_posterior
-from bpslib.methods.priors import Priors
+from bpslib.inputs.arguments import Seed, generator, whole
+from bpslib.inputs.priors import Priors
 from bpslib.numerics.linear import BLOCK, Array, square_root, whitener
-from bpslib.samples.systems import Identified, Sample
+from bpslib.results.fit import Fit
+from bpslib.results.making import posterior_fit, targets_first
+from bpslib.samples.contract import Sample, check_sample
 
 
 def bps(

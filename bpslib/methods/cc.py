@@ -1,9 +1,9 @@
 """The complete-case analysis that the paper uses as a foil (section 8)."""
 
-from bpslib.fit import Fit
-from bpslib.methods.arguments import Seed, check_sample, generator, whole
+from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.bps import two_steps
-from bpslib.samples.systems import Sample
+from bpslib.results.fit import Fit
+from bpslib.samples.contract import Sample, check_sample
 
 
 def cc(sample: Sample, draws: int = 4000, *, rng: Seed = None) -> Fit:

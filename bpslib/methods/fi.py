@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from bpslib.equations.mean_score import Linearised, MeanScore
+from bpslib.equations.selection import Selection, check_selection
 from bpslib.errors import ConvergenceError, warn
-from bpslib.fit import Fit, wald_fit
-from bpslib.methods.arguments import Seed, generator, whole
+from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.ps import ps
 from bpslib.numerics.fixed_point import fixed_point
 from bpslib.numerics.linear import Array
+from bpslib.results.fit import Fit
+from bpslib.results.making import wald_fit
 from bpslib.samples import nonignorable
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.mean_score import Linearised, MeanScore
-from bpslib.samples.selection import Selection, check_selection
 
 
 def fi(

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
+from bpslib.equations.kott_chang import Calibration, warn_of_target, weighted_fit
+from bpslib.equations.stack import warn_of_weights
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
 from bpslib.methods.ops import over_identification
 from bpslib.methods.ps import ps
 from bpslib.numerics.linear import left_inverse
+from bpslib.results.fit import Fit
 from bpslib.samples import nonignorable
-from bpslib.samples.calibration import Calibration, warn_of_target, weighted_fit
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.stack import warn_of_weights
 
 
 def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
@@ -69,7 +69,7 @@ def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
     system.move_to(phi, reweigh=False)
 
     weight, log_slope = system.weights(phi)
-    warn_of_weights(weight, float(sample.layout.weights[sample.complete] @ weight) / sample.n)
+    warn_of_weights(weight, float(sample.sampling.weights[sample.complete] @ weight) / sample.n)
     warn_of_target(sample, weight)
 
     # Weight the target, and carry the error in phi into its variance.

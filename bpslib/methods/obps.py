@@ -1,12 +1,12 @@
 """The optimal Bayesian propensity score method (section 5 and appendix C of the paper)."""
 
+from bpslib.equations.correction import corrected
+from bpslib.equations.posterior import sample_posterior
 from bpslib.errors import BpsError, suggest
-from bpslib.fit import Fit
-from bpslib.methods.arguments import Seed, check_sample, generator, whole
-from bpslib.methods.correction import corrected
-from bpslib.methods.posterior import sample_posterior
-from bpslib.methods.priors import Priors
-from bpslib.samples.systems import Sample
+from bpslib.inputs.arguments import Seed, generator, whole
+from bpslib.inputs.priors import Priors
+from bpslib.results.fit import Fit
+from bpslib.samples.contract import Sample, check_sample
 
 SAMPLERS = ("adaptive", "random-walk")
 

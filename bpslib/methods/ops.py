@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import special
 
-from bpslib.fit import Fit, wald_fit
-from bpslib.methods.arguments import check_sample
-from bpslib.methods.correction import corrected
+from bpslib.equations.correction import corrected
+from bpslib.equations.systems import Moments
 from bpslib.numerics.linear import Array, left_inverse
-from bpslib.samples.systems import Moments, Sample
+from bpslib.results.fit import Fit
+from bpslib.results.making import wald_fit
+from bpslib.samples.contract import Sample, check_sample
 
 
 def ops(sample: Sample, *, auxiliary: str | None = None, correction: str | None = None) -> Fit:

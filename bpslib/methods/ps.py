@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bpslib.fit import Fit, wald_fit
-from bpslib.methods.arguments import check_sample
-from bpslib.methods.correction import corrected
-from bpslib.samples.systems import Sample
+from bpslib.equations.correction import corrected
+from bpslib.results.fit import Fit
+from bpslib.results.making import wald_fit
+from bpslib.samples.contract import Sample, check_sample
 
 
 def ps(sample: Sample, *, correction: str | None = None) -> Fit:

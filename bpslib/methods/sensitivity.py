@@ -1,65 +1,18 @@
 """Sensitivity analysis: fix the outcome's effect on response, and see how the answer moves."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from bpslib.equations.fixed_coefficient import FixedCoefficient
+from bpslib.equations.kott_chang import warn_of_target, weighted_fit
 from bpslib.errors import BpsError, ExtremeWeightWarning, listed, warn
-from bpslib.fit import Fit
 from bpslib.methods.ps import ps
 from bpslib.numerics.linear import Array
+from bpslib.results.sensitivity import Sensitivity
 from bpslib.samples import nonignorable
-from bpslib.samples.calibration import warn_of_target, weighted_fit
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.fixed_coefficient import FixedCoefficient
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
-    """The result of `sensitivity`.
-
-    Attributes
-    ----------
-    sample : CrossSection
-    coefficients : tuple of float
-        The assumed values, in increasing order.
-    fits : tuple of Fit
-        One for each, with its weights and diagnostics.
-    """
-
-    sample: CrossSection
-    coefficients: tuple[float, ...]
-    fits: tuple[Fit, ...]
-
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Return ``estimate``, ``se``, ``lower`` and ``upper``, indexed by coefficient.
-
-        With several targets the index has a second level, ``target``.
-        """
-        tables = [fit.summary(level) for fit in self.fits]
-        table = pd.concat(tables, keys=self.coefficients, names=["coefficient", "target"])
-        return table.droplevel("target") if len(self.fits[0].targets) == 1 else table
-
-    def plot(
-        self, target: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None
-    ) -> "Axes":
-        """Draw the estimate and its interval against the coefficient, and return the axes.
-
-        All targets are drawn unless one is named.
-        """
-        from bpslib.plots.sensitivity import draw
-
-        return draw(self, target, level, ax)
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return f"Sensitivity: {self.sample.describe()}, with 95% confidence intervals\n{table}"
 
 
 def sensitivity(sample: CrossSection, coefficients: Iterable[float] | None = None) -> Sensitivity:
@@ -116,7 +69,7 @@ def _grid(sample: CrossSection, coefficients: Iterable[float] | None) -> tuple[f
     values: Array
     if coefficients is None:
         seen = sample.complete
-        variance = np.cov(sample.y[seen], aweights=sample.layout.weights[seen], ddof=0)
+        variance = np.cov(sample.y[seen], aweights=sample.sampling.weights[seen], ddof=0)
         values = np.arange(-10, 11) / 10 / (np.sqrt(variance) if np.ptp(sample.y[seen]) else 1.0)
     else:
         try:

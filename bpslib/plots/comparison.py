@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bpslib.diagnostics import check_fit
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
 from bpslib.plots.axes import axes, chosen, colour, name_rows, plain
 from bpslib.plots.style import COLOURS
+from bpslib.results.diagnostics import check_fit
+from bpslib.results.fit import Fit
 
 MARKERS = "osD^vPX*"
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from bpslib.diagnostics import check_fit
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
 from bpslib.plots.axes import axes, bins, chosen, colour, name_rows, plain
 from bpslib.plots.style import COLOURS
+from bpslib.results.diagnostics import check_fit
+from bpslib.results.fit import Fit
 
 CHAIN_COLOURS = tuple(COLOURS[method] for method in ("BPS", "OPS", "OBPS", "FI", "PS", "KC"))
 

@@ -1,17 +1,26 @@
 """The figure behind `Sensitivity.plot`."""
 
+from collections.abc import Sequence
+
 from matplotlib.axes import Axes
 
-from bpslib.methods.sensitivity import Sensitivity
 from bpslib.plots.axes import GREY, axes, chosen, colour, plain
+from bpslib.results.fit import Fit
 
 
-def draw(result: Sensitivity, target: str | None, level: float, ax: Axes | None) -> Axes:
+def draw(
+    grid: Sequence[float],
+    fits: Sequence[Fit],
+    outcome: str,
+    target: str | None,
+    level: float,
+    ax: Axes | None,
+) -> Axes:
     """Draw a line and a band for each target, and mark the coefficient 0."""
-    targets = result.fits[0].targets
+    targets = fits[0].targets
     shown = list(targets) if target is None else chosen(target, targets, "target")
-    tables = [fit.summary(level) for fit in result.fits]
-    ax, grid, lines = axes(ax), result.coefficients, []
+    tables = [fit.summary(level) for fit in fits]
+    ax, lines = axes(ax), []
     for name in shown:
         estimate, lower, upper = (
             [table.loc[name, column] for table in tables]
@@ -28,7 +37,6 @@ def draw(result: Sensitivity, target: str | None, level: float, ax: Axes | None)
         lines.append(ax.axvline(0, color=GREY, linestyle=":"))
         labels.append("Missing at random")
     ax.legend(lines, labels)
-    outcome = result.sample.outcome
     ax.set_xlabel(plain(f"Assumed coefficient of {outcome} in the response model"))
-    ax.set_ylabel(plain(result.sample.describe(), 36))
+    ax.set_ylabel(plain(fits[0].sample.describe(), 36))
     return ax

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from bpslib import diagnostics
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
+from bpslib.inputs.columns import numbers
 from bpslib.plots.axes import GREY, axes, bins, chosen, colour, name_rows, plain
-from bpslib.samples.columns import numbers
+from bpslib.results import diagnostics
+from bpslib.results.fit import Fit
 from bpslib.samples.panel import Panel
 from bpslib.samples.survey import Survey
 

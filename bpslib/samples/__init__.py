@@ -1,1 +1,1 @@
-"""Samples turn a data frame into estimating equations. They know nothing of methods."""
+"""What the user declares: the data, the design and the target."""

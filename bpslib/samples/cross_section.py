@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from bpslib.equations.response import ResponseModel
 from bpslib.errors import BpsError
-from bpslib.samples.columns import numbers
+from bpslib.inputs.columns import numbers
+from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand
-from bpslib.samples.formulas import ModelMatrix, model_matrix, variables
-from bpslib.samples.response import ResponseModel
 from bpslib.samples.survey import Survey
 
 
@@ -65,7 +65,7 @@ class CrossSection(Survey):
         else:
             self._known = model_matrix(response, self.data, "response model")
         if self._known.names:
-            self._known.basis("response model", self.layout.weights)
+            self._known.basis("response model", self.sampling.weights)
 
     def _without_outcome(self) -> ModelMatrix:
         """Return the terms that stay the same when the outcome is shuffled and filled in."""
@@ -90,7 +90,7 @@ class CrossSection(Survey):
             )
 
     def _response_models(self) -> list[ResponseModel]:
-        weights = self.layout.weights
+        weights = self.sampling.weights
         if self.responded[weights > 0].all():
             return []
         everyone = np.ones(self.n, dtype=bool)

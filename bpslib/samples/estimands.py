@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bpslib.equations import targets
+from bpslib.equations.quantiles import Quantiles
 from bpslib.errors import BpsError, counted, listed, suggest
+from bpslib.inputs.columns import categories, column, refuse_missing
+from bpslib.inputs.formulas import MAX_TERMS, model_matrix
+from bpslib.inputs.functions import UserFunction
+from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import Array
-from bpslib.samples import targets
-from bpslib.samples.columns import categories, column, refuse_missing
-from bpslib.samples.design import Layout
-from bpslib.samples.formulas import MAX_TERMS, model_matrix
-from bpslib.samples.functions import UserFunction
-from bpslib.samples.quantiles import Quantiles
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Observed:
     y: Array
     complete: Array
     sampled: Array
-    layout: Layout
+    sampling: Sampling
 
 
 @dataclass(frozen=True)
@@ -231,24 +231,24 @@ def _groups(observed: Observed, by: str | None) -> tuple[tuple[str, ...], Array]
 
 def _few_clusters(observed: Observed, names: tuple[str, ...], groups: Array) -> tuple[str, ...]:
     """Caution against groups whose own degrees of freedom would put coverage under 90%."""
-    layout = observed.layout
-    if layout.design is None or layout.design.cluster is None:
+    sampling = observed.sampling
+    if sampling.design is None or sampling.design.cluster is None:
         return ()
     rows = np.flatnonzero(observed.complete)
-    own = np.array([layout.freedom(rows[groups == group]) for group in range(len(names))])
-    few = (own > 0) & (special.stdtr(own.clip(1), special.stdtrit(layout.df, 0.975)) < 0.95)
+    own = np.array([sampling.freedom(rows[groups == group]) for group in range(len(names))])
+    few = (own > 0) & (special.stdtr(own.clip(1), special.stdtrit(sampling.df, 0.975)) < 0.95)
     cautions = []
     if (own == 0).any():
         cautions.append(
             f"The respondents for {listed(np.array(names)[own == 0])} are all in one cluster of "
-            f"{layout.design.cluster!r}, which shows nothing of how clusters vary. Do not report "
+            f"{sampling.design.cluster!r}, which shows nothing of how clusters vary. Do not report "
             "that standard error or interval; merge the group with another."
         )
     if few.any():
         cautions.append(
             f"The respondents for {listed(np.array(names)[few])} are in few clusters, with as few "
-            f"as {own[few].min():.0f} of the design's {layout.df:.0f} degrees of freedom, so that "
-            "interval is too short. Analyse such a group alone, with a weight of 0 for everyone "
-            "else, or merge groups."
+            f"as {own[few].min():.0f} of the design's {sampling.df:.0f} degrees of freedom, so "
+            "that interval is too short. Analyse such a group alone, with a weight of 0 for "
+            "everyone else, or merge groups."
         )
     return tuple(cautions)

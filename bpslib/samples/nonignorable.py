@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bpslib.equations.response import ResponseModel
 from bpslib.errors import BoundaryWarning, BpsError, listed, warn
+from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.formulas import ModelMatrix, model_matrix, variables
-from bpslib.samples.response import ResponseModel
 
 #: The F statistic below which instruments are called weak.
 WEAK = 10
@@ -86,7 +86,7 @@ def ignorable_fit(sample: CrossSection) -> ResponseModel:
 
 def everyone_responded(sample: CrossSection) -> bool:
     """Say whether there is no response model to fit."""
-    return bool(sample.responded[sample.layout.weights > 0].all())
+    return bool(sample.responded[sample.sampling.weights > 0].all())
 
 
 def without_response_model(sample: CrossSection) -> CrossSection:

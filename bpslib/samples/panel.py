@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from bpslib.equations.response import ResponseModel
 from bpslib.errors import BpsError, counted, listed
-from bpslib.samples.columns import numbers, refuse_missing
+from bpslib.inputs.columns import numbers, refuse_missing
+from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
+from bpslib.inputs.reshape import widen
 from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand
-from bpslib.samples.formulas import ModelMatrix, model_matrix, variables
-from bpslib.samples.reshape import widen
-from bpslib.samples.response import ResponseModel
 from bpslib.samples.survey import Survey
 
 
@@ -92,7 +92,7 @@ class Panel(Survey):
             )
         self._observe(self._waves[:, -1], self._remaining[:, -1])
         self._known = model_matrix(response, self.data, "response model")
-        self._known.basis("response model", self.layout.weights)
+        self._known.basis("response model", self.sampling.weights)
 
     @classmethod
     def from_long(
@@ -141,8 +141,11 @@ class Panel(Survey):
         }
         return pd.DataFrame(counts, index=pd.Index(self.outcomes, name="wave"))
 
+    def _describe_response(self) -> str:
+        return f"{super()._describe_response()} and the previous outcome"
+
     def _response_models(self) -> list[ResponseModel]:
-        models, known, weights = [], self._known, self.layout.weights
+        models, known, weights = [], self._known, self.sampling.weights
         for t in range(1, len(self.outcomes)):
             at_risk, stayed = self._remaining[:, t - 1], self._remaining[:, t]
             if stayed[at_risk & (weights > 0)].all():

@@ -6,17 +6,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bpslib.equations.balanced import Balanced
+from bpslib.equations.response import ResponseModel
+from bpslib.equations.stack import Stack
+from bpslib.equations.systems import Identified, Moments
 from bpslib.errors import BpsError, counted
+from bpslib.inputs.columns import snapshot
+from bpslib.inputs.formulas import ModelMatrix, model_matrix
+from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import Array
 from bpslib.numerics.links import get_link
-from bpslib.samples.balanced import Balanced
-from bpslib.samples.columns import snapshot
-from bpslib.samples.design import Design, Layout
+from bpslib.samples.contract import Sample
+from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand, Mean, Observed
-from bpslib.samples.formulas import ModelMatrix, model_matrix
-from bpslib.samples.response import ResponseModel
-from bpslib.samples.stack import Stack
-from bpslib.samples.systems import Identified, Moments, Sample
 
 
 class Survey(Sample):
@@ -39,14 +41,16 @@ class Survey(Sample):
                 "estimand must be bp.Mean(), bp.Quantile(p), bp.Regression(formula) or "
                 f"bp.Estimand(function, start), not {estimand!r}."
             )
+        if not isinstance(design, Design | None):
+            raise BpsError(f"design must be a bp.Design, not a {type(design).__name__}.")
         self.data, self.response, self.link = snapshot(data), response, get_link(link)
         self.estimand, self.design = estimand or Mean(), design
-        self.layout = Layout(self.data, design)
+        self.sampling = Sampling(self.data, design)
         self.n = len(self.data)
 
     def _observe(self, y: Array, responded: Array) -> None:
         """Record the target outcome and who gave it, and bind the estimand to them."""
-        sampled = self.layout.weights > 0
+        sampled = self.sampling.weights > 0
         self.y, self.responded, self.complete = y, responded, responded & sampled
         if (count := int(self.complete.sum())) < 2:
             raise BpsError(
@@ -54,13 +58,18 @@ class Survey(Sample):
                 f"among {counted(int(sampled.sum()), 'unit')}, and an interval needs at least 2. "
                 "A missing value marks nonresponse: check the column and how it was read."
             )
-        observed = Observed(self.data, str(self.outcome), y, self.complete, sampled, self.layout)
+        observed = Observed(self.data, str(self.outcome), y, self.complete, sampled, self.sampling)
         self.target = self.estimand._bind(observed)
+
+    @property
+    def layout(self) -> Sampling:
+        """Another name for ``sampling``."""
+        return self.sampling
 
     @property
     def design_weights(self) -> Array:
         """The sampling weights (n,); all 1 without a design."""
-        return self.layout.given.copy()
+        return self.sampling.given.copy()
 
     def covariates(self) -> pd.DataFrame:
         """Return the response model's terms that are known for everyone, less the intercept."""
@@ -78,7 +87,7 @@ class Survey(Sample):
 
     @cached_property
     def _stack(self) -> Stack:
-        return Stack(self._response_models(), self.target, self.complete, self.layout)
+        return Stack(self._response_models(), self.target, self.complete, self.sampling)
 
     @cached_property
     def _balanced(self) -> Balanced:
@@ -89,7 +98,7 @@ class Survey(Sample):
         return self._stack
 
     def complete_cases(self) -> Identified:
-        return Stack([], self.target, self.complete, self.layout)
+        return Stack([], self.target, self.complete, self.sampling)
 
     def moments(self, method: str, auxiliary: str | None) -> Moments:
         self._require_ignorable(method)
@@ -99,6 +108,31 @@ class Survey(Sample):
 
     def describe(self) -> str:
         return self.estimand._describe(str(self.outcome))
+
+    def assumptions(self, modelled: bool) -> list[str]:
+        response = self._describe_response() if modelled else "Respondents only"
+        design = {} if self.design is None else vars(self.design)
+        roles = [role for role in ("weights", "strata", "cluster") if design.get(role) is not None]
+        return [response, *(f"{role} {design[role]}" for role in roles)]
+
+    def _describe_response(self) -> str:
+        return f"{self.link.name.capitalize()} response on {self.response}"
+
+    def adjusted_weights(self, probability: Array) -> Array:
+        """Return the sampling weights over ``probability`` (n,), and 0 for nonrespondents."""
+        weights = np.zeros(self.n)
+        weights[self.complete] = self.sampling.given[self.complete] / probability[self.complete]
+        return weights
+
+    def counts(self, probability: Array | None) -> dict[str, float]:
+        n, respondents = int(np.count_nonzero(self.sampling.weights)), int(self.complete.sum())
+        counts = {"n": n, "respondents": respondents, "response_rate": respondents / n}
+        if probability is not None:
+            weights = self.adjusted_weights(probability)
+            counts["effective_sample_size"] = float(1 / ((weights / weights.sum()) ** 2).sum())
+        if self.design is not None:
+            counts["design_df"] = int(self.sampling.df)
+        return counts
 
     def __repr__(self) -> str:
         return (

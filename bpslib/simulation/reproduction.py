@@ -39,7 +39,8 @@ _ONE_AT_A_TIME = threading.Lock()
 def software() -> dict[str, str]:
     """Identify what computes the results: versions, and a digest of bpslib's numerical code."""
     root = Path(bpslib.__file__).parent
-    parts = ["fit.py", "samples/*.py", "numerics/*.py", "methods/*.py"]
+    parts = [f"{name}/*.py" for name in ("numerics", "inputs", "equations", "samples", "methods")]
+    parts += ["results/fit.py"]
     parts += [f"simulation/{name}.py" for name in ("scenarios", "studies", "runner", "rows")]
     digest = hashlib.sha256()
     for part in parts:

@@ -58,11 +58,13 @@ class Study:
         return table(rows, list(cell))
 
 
-def _ignorable(cell: _Cell, streams: _Streams, **reading: Any) -> list[dict[str, Attempt]]:
+def _ignorable(cell: _Cell, streams: _Streams, reading: dict[str, Any]) -> list[dict[str, Attempt]]:
     """Study one: four methods that share a logistic response model in x1 and x2."""
     found = []
     for for_sample, for_bps, for_obps in streams:
-        data = scenarios.study_one(**cell, **reading, n=UNITS, rng=for_sample)
+        data = scenarios.study_one(
+            cell["response"], cell["mean_function"], **reading, n=UNITS, rng=for_sample
+        )
         sample = attempt(partial(bp.CrossSection, data, outcome="y", response="x1 + x2"))
         found.append(
             {
@@ -158,7 +160,7 @@ def _study_one(covariance: int, error: str) -> Study:
         key=1,
         truth=scenarios.STUDY_ONE_TRUTH,
         cells=expand(scenarios.STUDY_ONE_CELLS),
-        analyse=partial(_ignorable, **reading),
+        analyse=partial(_ignorable, reading=reading),
         settings={"n": UNITS, **reading, "bps_draws": BPS_DRAWS},
     )
 

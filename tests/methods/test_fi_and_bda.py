@@ -14,9 +14,9 @@ from scipy.special import expit, softmax
 
 import bpslib as bp
 from benchmarks.plain_bda import plain_bda
+from bpslib.equations.augmentation import run_chains
+from bpslib.equations.selection import Selection, check_selection
 from bpslib.methods.bda import bda_each, step
-from bpslib.numerics.augmentation import run_chains
-from bpslib.samples.selection import Selection, check_selection
 from bpslib.simulation.rows import attempt
 
 both = pytest.mark.parametrize("method", ["fi", "bda"])

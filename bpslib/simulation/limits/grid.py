@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bpslib as bp
-from bpslib.methods.correction import CORRECTIONS
+from bpslib.equations.correction import CORRECTIONS
 from bpslib.numerics.hpd import hpd
 from bpslib.simulation.limits import scenarios
 from bpslib.simulation.limits.bootstrap import bootstrap

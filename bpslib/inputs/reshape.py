@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError, counted, listed
-from bpslib.samples.columns import categories, column, numbers, refuse_missing, snapshot
+from bpslib.inputs.columns import categories, column, numbers, refuse_missing, snapshot
 
 
 def widen(

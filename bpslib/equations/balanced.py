@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
+from bpslib.equations.collapsed import Collapsed
+from bpslib.equations.stack import Stack
+from bpslib.equations.systems import Marginal, Moments
 from bpslib.errors import ConvergenceError, listed
+from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise
-from bpslib.samples.collapsed import Collapsed
-from bpslib.samples.formulas import ModelMatrix
-from bpslib.samples.stack import Stack
-from bpslib.samples.systems import Marginal, Moments
 
 #: A balance equation is redundant when the others leave less than this share of its variance.
 REDUNDANT = 1e-7
@@ -26,7 +26,7 @@ class Balanced(Moments):
 
     def __init__(self, stack: Stack, auxiliary: ModelMatrix | None) -> None:
         self.stack, self.df, self.targets = stack, stack.df, stack.targets
-        n, q, d = stack.n, stack.q, stack.layout.weights
+        n, q, d = stack.n, stack.q, stack.sampling.weights
         x, names, self._centre, basis = _standardise(auxiliary, d)
         self._x, size = x, q + x.shape[1]
         self.size = size
@@ -44,7 +44,7 @@ class Balanced(Moments):
         self._features = np.column_stack([np.ones(len(stack.w)), x[stack.complete] @ self.kept])
 
         contributions = np.hstack([known, balance @ self.kept, own[:, q:]])
-        self.covariance = stack.layout.covariance(contributions)
+        self.covariance = stack.sampling.covariance(contributions)
         self.working = contributions.T @ contributions / n**2
         self.rest = rest = size + self.kept.shape[1]
         # A target that the auxiliaries predict exactly would make the weight matrix singular.
@@ -97,7 +97,7 @@ class Balanced(Moments):
         x = self._x - (zeta[q : self.size] - self._shift)
         weights = np.zeros((stack.n, 1))
         weights[stack.complete, 0] = stack.n * stack.weights_at(zeta[:q])
-        everyone = x * stack.layout.weights[:, None]
+        everyone = x * stack.sampling.weights[:, None]
         return np.hstack([own[:, :q], everyone, weights * x @ self.kept, own[:, q:]])
 
     def mean(self, psis: Array) -> Array:

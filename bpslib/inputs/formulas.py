@@ -13,8 +13,8 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from bpslib.errors import BpsError, counted, listed
+from bpslib.inputs.columns import categories, covariate
 from bpslib.numerics.linear import Array, orthonormalise
-from bpslib.samples.columns import categories, covariate
 
 #: The most columns that a formula may expand to.
 MAX_TERMS = 1000

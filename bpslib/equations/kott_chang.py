@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, special
 
+from bpslib.equations.systems import Moments
 from bpslib.errors import BpsError, ConvergenceError, counted, listed, warn
-from bpslib.fit import Fit, wald_fit
+from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise, whitener
 from bpslib.numerics.links import Link
 from bpslib.numerics.roots import TOLERANCE
 from bpslib.numerics.weighting import CERTAIN
+from bpslib.results.fit import Fit
+from bpslib.results.making import wald_fit
 from bpslib.samples import nonignorable
 from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.formulas import ModelMatrix
-from bpslib.samples.systems import Moments
 
 #: Changes in the outcome's standardised coefficients from which to search, in turn.
 _STARTS = (0.0, 0.5, -0.5, 1.5, -1.5)
@@ -41,8 +42,8 @@ class Calibration(Moments):
     """
 
     def __init__(self, sample: CrossSection, instruments: ModelMatrix) -> None:
-        self.sample, self.df, self.targets = sample, sample.layout.df, ()
-        known, d, seen = sample._known, sample.layout.weights, sample.complete
+        self.sample, self.df, self.targets = sample, sample.sampling.df, ()
+        known, d, seen = sample._known, sample.sampling.weights, sample.complete
         own, own_names = nonignorable.outcome_terms(sample)
         ignorable = nonignorable.ignorable_fit(sample)
         self._uncertain, rows = ignorable.rows[seen], ignorable.rows
@@ -92,7 +93,7 @@ class Calibration(Moments):
         """Take the derivative and covariance at phi, and the weight matrix too if ``reweigh``."""
         contributions = self.contributions(phi)
         self.estimate, self.jacobian = phi, self._derivative(phi)
-        self.covariance = self.sample.layout.covariance(contributions)
+        self.covariance = self.sample.sampling.covariance(contributions)
         if reweigh:
             self.working = contributions.T @ contributions / self.sample.n**2
             self.whitener = whitener(self.working)
@@ -156,14 +157,14 @@ def weighted_fit(
     The error in phi is the mean of ``influence`` (n, p). To report phi too, give
     ``coefficients``: its names, basis and estimate.
     """
-    target, layout, seen = sample.target, sample.layout, sample.complete
-    w = layout.weights[seen] * weight / sample.n
+    target, sampling, seen = sample.target, sample.sampling, sample.complete
+    w = sampling.weights[seen] * weight / sample.n
     theta = target.fit(w)
     weighted = target.residuals(theta) * w[:, None]
     contributions = -influence @ (log_slope.T @ weighted)
     contributions[seen] += sample.n * weighted
-    spread = np.sqrt(np.diag(layout.covariance(contributions)))
-    slope = target.slope(w, theta, special.stdtrit(layout.df, 0.975) * spread)
+    spread = np.sqrt(np.diag(sampling.covariance(contributions)))
+    slope = target.slope(w, theta, special.stdtrit(sampling.df, 0.975) * spread)
     errors = -np.linalg.solve(slope, contributions.T).T
 
     names, basis, estimate = target.names, target.basis, theta
@@ -178,8 +179,8 @@ def weighted_fit(
         names,
         target.names,
         basis @ estimate,
-        basis @ layout.covariance(errors) @ basis.T,
-        df=layout.df,
+        basis @ sampling.covariance(errors) @ basis.T,
+        df=sampling.df,
         probability=probability,
         diagnostics=diagnostics,
     )
@@ -187,6 +188,6 @@ def weighted_fit(
 
 def warn_of_target(sample: CrossSection, weight: Array) -> None:
     """Issue the estimand's own warnings, under the respondents' weights 1 / pi (m,)."""
-    w = sample.layout.weights[sample.complete] * weight / sample.n
+    w = sample.sampling.weights[sample.complete] * weight / sample.n
     for note in sample.target.notes(sample.target.fit(w)):
         warn(note)

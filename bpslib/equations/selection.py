@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import linalg
 
+from bpslib.equations.outcome_models import Binary, Normal, OutcomeModel
 from bpslib.errors import BpsError, suggest
+from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.samples import nonignorable
 from bpslib.samples.cross_section import CrossSection
 from bpslib.samples.estimands import Mean
-from bpslib.samples.formulas import ModelMatrix
-from bpslib.samples.outcome_models import Binary, Normal, OutcomeModel
 
 FAMILIES: dict[str, type[OutcomeModel]] = {"normal": Normal, "binary": Binary}
 

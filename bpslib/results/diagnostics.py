@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError
-from bpslib.fit import Fit
-from bpslib.samples.columns import numbers
-from bpslib.samples.formulas import model_matrix
+from bpslib.inputs.columns import numbers
+from bpslib.inputs.formulas import model_matrix
+from bpslib.results.fit import Fit
 from bpslib.samples.panel import Panel
 from bpslib.samples.survey import Survey
 

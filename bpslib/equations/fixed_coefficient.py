@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from bpslib.equations.kott_chang import weight_and_slope
 from bpslib.errors import ConvergenceError
 from bpslib.numerics import roots
 from bpslib.numerics.linear import Array
 from bpslib.samples import nonignorable
-from bpslib.samples.calibration import weight_and_slope
 from bpslib.samples.cross_section import CrossSection
 
 
@@ -22,7 +22,7 @@ class FixedCoefficient:
         self.sample, self.ignorable = sample, nonignorable.ignorable_fit(sample)
         rows, phi = self.ignorable.rows, self.ignorable.phi
         self.x = self.ignorable.factor(rows, slice(None)).columns.T
-        self.responded, d = sample.responded[rows], sample.layout.weights[rows]
+        self.responded, d = sample.responded[rows], sample.sampling.weights[rows]
         y = sample.y[rows & sample.responded]
         self.y = y - np.average(y, weights=d[self.responded])
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, softmax
 
+from bpslib.equations.selection import Selection
 from bpslib.numerics.linear import Array
-from bpslib.samples.selection import Selection
 
 
 class Linearised(NamedTuple):

@@ -5,18 +5,8 @@ from numbers import Integral
 import numpy as np
 
 from bpslib.errors import BpsError
-from bpslib.samples.systems import Sample
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
-
-
-def check_sample(sample: object, method: str) -> None:
-    """Raise unless ``sample`` is one."""
-    if not isinstance(sample, Sample):
-        raise BpsError(
-            f"bp.{method} takes a CrossSection, a Panel or Equations, not a "
-            f"{type(sample).__name__}. Start with bp.CrossSection(data, outcome=..., response=...)."
-        )
 
 
 def whole(value: object, name: str, least: int) -> int:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import ConvergenceError, SeparationError, counted, listed
+from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.binary import BinaryRegression, ScoreInverse
 from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.numerics.links import Link
 from bpslib.numerics.separation import separated
 from bpslib.numerics.weighting import CERTAIN, Factor
-from bpslib.samples.formulas import ModelMatrix
 
 
 class ResponseModel:

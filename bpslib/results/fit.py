@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bpslib import printing
-from bpslib.errors import BpsError, ConvergenceError, listed, suggest
+from bpslib.errors import BpsError, suggest
 from bpslib.numerics.hpd import hpd
 from bpslib.numerics.linear import Array
-from bpslib.region import Region, highest_density
+from bpslib.results import printing
+from bpslib.results.region import Region, highest_density
+from bpslib.samples.contract import Sample
 from bpslib.samples.estimands import Quantile
 from bpslib.samples.survey import Survey
-from bpslib.samples.systems import Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,15 @@ class Fit:
     _df: float = np.inf
     _draws: Array | None = None
     chains: int = 1
-    _density: Callable[[Array], Array] | None = field(default=None)
+    _density: Callable[[Array], Array] | None = None
+    _options: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def model(self) -> str:
+        """What was assumed, in words: the response model, the design and any other formula."""
+        parts = self.sample.assumptions(modelled=self.method != "CC")
+        parts += [f"{name} {value}" for name, value in self._options.items() if value]
+        return "; ".join(parts)
 
     def summary(self, level: float = 0.95, *, nuisance: bool = False) -> pd.DataFrame:
         """Return ``estimate``, ``se``, ``lower`` and ``upper``, with a row for each target.
@@ -142,7 +150,7 @@ class Fit:
         """
         if self._probability is None or not isinstance(self.sample, Survey):
             return None
-        weights = _weights(self.sample, self._probability)
+        weights = self.sample.adjusted_weights(self._probability)
         return pd.Series(weights, self.sample.data.index.copy(), name="weight")
 
     @property
@@ -221,117 +229,18 @@ class Fit:
             )
         return draws
 
+    def _display(self) -> printing.Display:
+        draws = None if self._draws is None else len(self._draws)
+        notes = [self.model, *printing.notes(self._diagnostics, self.interval_kind, draws)]
+        return printing.Display(f"{self.method}: {self.sample.describe()}", self.summary(), notes)
+
     def __repr__(self) -> str:
-        return printing.as_text(self)
+        return self._display().text()
 
     def _repr_html_(self) -> str:
-        return printing.as_html(self)
+        return self._display().html()
 
 
 def _check_level(level: float) -> None:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise BpsError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
-
-
-def _weights(sample: Survey, probability: Array) -> Array:
-    weights = np.zeros(sample.n)
-    weights[sample.complete] = sample.layout.given[sample.complete] / probability[sample.complete]
-    return weights
-
-
-def _counts(sample: Sample, probability: Array | None) -> dict[str, Any]:
-    counts: dict[str, Any] = {"n": sample.n}
-    if isinstance(sample, Survey):
-        counts["n"] = int(np.count_nonzero(sample.layout.weights))
-        counts["respondents"] = int(sample.complete.sum())
-        counts["response_rate"] = counts["respondents"] / counts["n"]
-        if probability is not None:
-            weights = _weights(sample, probability)
-            counts["effective_sample_size"] = float(1 / ((weights / weights.sum()) ** 2).sum())
-        if sample.design is not None:
-            counts["design_df"] = int(sample.layout.df)
-    return counts
-
-
-def targets_first(names: Sequence[str], targets: Sequence[str]) -> list[int]:
-    """Return the order in which a fit lists the parameters."""
-    first = [names.index(name) for name in targets]
-    return first + [j for j in range(len(names)) if j not in first]
-
-
-def _fit(
-    method: str,
-    sample: Sample,
-    names: Sequence[str],
-    targets: Sequence[str],
-    centre: Array,
-    covariance: Array,
-    probability: Array | None,
-    diagnostics: Mapping[str, Any] | None,
-    **rest: Any,
-) -> Fit:
-    if (lost := ~np.isfinite(centre + np.diag(covariance))).any():
-        raise ConvergenceError(
-            f"{method} gave no finite answer for {listed(np.array(names)[lost])}. Rescale very "
-            "large values, or simplify the model."
-        )
-    order = targets_first(names, targets)
-    return Fit(
-        method,
-        sample,
-        tuple(targets),
-        tuple(names[j] for j in order),
-        centre[order],
-        covariance[np.ix_(order, order)],
-        {**_counts(sample, probability), **(diagnostics or {})},
-        probability,
-        **rest,
-    )
-
-
-def wald_fit(
-    method: str,
-    sample: Sample,
-    names: Sequence[str],
-    targets: Sequence[str],
-    estimate: Array,
-    covariance: Array,
-    *,
-    df: float = np.inf,
-    probability: Array | None = None,
-    diagnostics: Mapping[str, Any] | None = None,
-) -> Fit:
-    """Make a frequentist fit from an estimate (p,) and covariance (p, p) on the user's scale.
-
-    ``probability`` (n,) is NaN where it is not known.
-    """
-    return _fit(
-        method, sample, names, targets, estimate, covariance, probability, diagnostics, _df=df
-    )
-
-
-def posterior_fit(
-    method: str,
-    sample: Sample,
-    names: Sequence[str],
-    targets: Sequence[str],
-    draws: Array,
-    *,
-    chains: int = 1,
-    probability: Array | None = None,
-    diagnostics: Mapping[str, Any] | None = None,
-    density: Callable[[Array], Array] | None = None,
-) -> Fit:
-    """Make a Bayesian fit from draws (B, p) on the user's scale, chain after chain.
-
-    ``density`` gives the log posterior at points whose columns are in the fit's order.
-    """
-    centre, covariance = np.median(draws, axis=0), np.atleast_2d(np.cov(draws.T))
-    rest = {
-        "_draws": draws[:, targets_first(names, targets)],
-        "chains": chains,
-        "_density": density,
-    }
-    return _fit(
-        method, sample, names, targets, centre, covariance, probability, diagnostics, **rest
-    )

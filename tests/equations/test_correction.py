@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bpslib as bp
-from bpslib.methods import correction
+from bpslib.equations import correction
 from bpslib.numerics import jackknife
 
 BOTH = "leverage+t"

@@ -7,13 +7,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import special
 
+from bpslib.equations.response import ResponseModel
+from bpslib.equations.systems import Identified
+from bpslib.equations.targets import Target
 from bpslib.errors import BoundaryWarning, ExtremeWeightWarning, counted, warn
+from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import BLOCK, Array, block_diagonal, slices
 from bpslib.numerics.weighting import Weights
-from bpslib.samples.design import Layout
-from bpslib.samples.response import ResponseModel
-from bpslib.samples.systems import Identified
-from bpslib.samples.targets import Target
 
 
 class Stack(Identified):
@@ -26,15 +26,15 @@ class Stack(Identified):
     """
 
     def __init__(
-        self, models: Sequence[ResponseModel], target: Target, complete: Array, layout: Layout
+        self, models: Sequence[ResponseModel], target: Target, complete: Array, sampling: Sampling
     ) -> None:
-        self.models, self.target, self.complete, self.layout = models, target, complete, layout
-        self.n, self.df = len(complete), layout.df
+        self.models, self.target, self.complete, self.sampling = models, target, complete, sampling
+        self.n, self.df = len(complete), sampling.df
         ends = [0, *accumulate(len(model.phi) for model in models)]
         self.places = [slice(*pair) for pair in pairwise(ends)]
         self.q = ends[-1]
         self.factors = [m.factor(complete, at) for m, at in zip(models, self.places, strict=True)]
-        self._base = layout.weights[complete] / self.n
+        self._base = sampling.weights[complete] / self.n
 
         self.names = (*(name for model in models for name in model.names), *target.names)
         self.targets = target.names
@@ -43,7 +43,7 @@ class Stack(Identified):
         self.w = self.weights_at(self.phi)
         self.theta = target.fit(self.w)
         self.estimate = np.concatenate([self.phi, self.theta])
-        self.covariance = layout.covariance(self.contributions(self.estimate))
+        self.covariance = sampling.covariance(self.contributions(self.estimate))
 
         quantile = special.stdtrit(self.df, 0.975)
         self._margin = quantile * np.sqrt(np.diag(self.covariance)[self.q :])

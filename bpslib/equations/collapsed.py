@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bpslib.equations.systems import Marginal
 from bpslib.errors import ConvergenceError, listed
 from bpslib.numerics.linear import BLOCK, Array, slices, solve_each
-from bpslib.samples.systems import Marginal
 
 if TYPE_CHECKING:
-    from bpslib.samples.balanced import Balanced
+    from bpslib.equations.balanced import Balanced
 
 
 class Collapsed(Marginal):

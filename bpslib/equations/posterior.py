@@ -3,14 +3,16 @@
 import numpy as np
 from scipy import special
 
+from bpslib.equations.systems import Marginal, Moments
 from bpslib.errors import ChainWarning, UnsolvedDrawWarning, listed, warn
-from bpslib.fit import Fit, posterior_fit
-from bpslib.methods.priors import Prior, Priors
+from bpslib.inputs.priors import Prior, Priors
 from bpslib.numerics import chains as judge
 from bpslib.numerics.linear import Array, left_inverse, triangular
 from bpslib.numerics.metropolis import Adaptive, Chains, guarded
 from bpslib.numerics.proposal import Mixture
-from bpslib.samples.systems import Marginal, Moments, Sample
+from bpslib.results.fit import Fit
+from bpslib.results.making import posterior_fit
+from bpslib.samples.contract import Sample
 
 #: The other parameters need only be in the right place for the targets to be right.
 NUISANCE_R_HAT = 1.1

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bpslib.equations.targets import FEW, Target, constant_note
 from bpslib.errors import counted, listed
 from bpslib.numerics.linear import Array
 from bpslib.numerics.weighting import Weights
-from bpslib.samples.targets import FEW, Target, constant_note
 
 
 class Quantiles(Target):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpslib.equations.outcome_models import OutcomeModel
+from bpslib.equations.selection import Selection
 from bpslib.numerics.completed import Completed
 from bpslib.numerics.linear import Array
-from bpslib.samples.outcome_models import OutcomeModel
-from bpslib.samples.selection import Selection
 
 ATTEMPTS = 50
 """A chain stops when a step has had no root this many times running."""

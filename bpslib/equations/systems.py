@@ -1,4 +1,4 @@
-"""What a method may ask of a sample. This is the whole contract between the two.
+"""What a method may ask of a system of estimating equations.
 
 Parameters are held in coordinates that suit the arithmetic; ``basis @ zeta`` gives them on the
 scale of the user's columns. A leading axis B runs over draws.
@@ -153,26 +153,3 @@ class Marginal:
     def complete(self, points: Array, rng: np.random.Generator) -> tuple[Array, int]:
         """Draw the other parameters. Returns all (B, p), and the number of draws made again."""
         return points, 0
-
-
-class Sample(ABC):
-    """Anything that a method takes: a `CrossSection`, a `Panel` or `Equations`."""
-
-    #: The number of units.
-    n: int
-
-    @abstractmethod
-    def identified(self, method: str) -> Identified:
-        """Return the equations for `ps` or `bps`, or say which method applies instead."""
-
-    @abstractmethod
-    def complete_cases(self) -> Identified:
-        """Return the equations of the respondents alone."""
-
-    @abstractmethod
-    def moments(self, method: str, auxiliary: str | None) -> Moments:
-        """Return the equations for `ops` or `obps`, or say which method applies instead."""
-
-    @abstractmethod
-    def describe(self) -> str:
-        """Say in a few words what is estimated."""

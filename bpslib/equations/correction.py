@@ -9,11 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from bpslib.equations.systems import System
 from bpslib.errors import BpsError, counted, suggest
 from bpslib.numerics.jackknife import satterthwaite
+from bpslib.samples.contract import Sample
 from bpslib.samples.estimands import Quantile
 from bpslib.samples.survey import Survey
-from bpslib.samples.systems import Sample, System
 
 CORRECTIONS = ("leverage", "t", "leverage+t")
 #: The most derivatives, units by equations by parameters, that are held at once (270 MB).

@@ -1,0 +1,1 @@
+"""From arrays to stacked systems of estimating equations."""

@@ -1,0 +1,1 @@
+"""From a data frame and arguments to checked arrays."""
