@@ -1,13 +1,12 @@
 """A synthetic stand-in for the panel in section 8 of the paper."""
 
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bpslib.errors import BpsError
+from bpslib.inputs.arguments import Seed, generator, whole
 
 # The number of waves is the paper's. Every constant after it is an assumption.
 WAVES = 8
@@ -43,10 +42,7 @@ class SyntheticPanel(NamedTuple):
 
 
 def klips_like(
-    *,
-    rng: int | np.random.Generator | None = None,
-    households: int = 5013,
-    complete: bool = False,
+    *, rng: Seed = None, households: int = 5013, complete: bool = False
 ) -> SyntheticPanel:
     """Draw a synthetic income panel shaped like the Korean one that the paper analyses.
 
@@ -104,22 +100,14 @@ def klips_like(
     >>> round(float(true_means["income1"]), 3)
     1.702
     """
-    if isinstance(households, bool) or not isinstance(households, Integral) or households < 1:
-        raise BpsError(f"households must be a whole number, 1 or more, not {households!r}.")
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise BpsError(
-            f"rng must be a whole number, 0 or more, or a numpy Generator, not {rng!r}."
-        ) from error
-
-    age = generator.choice(len(AGE_GROUPS), size=households, p=AGE_SHARE)
-    sex = generator.choice(len(SEXES), size=households, p=SEX_SHARE)
+    households, rng = whole(households, "households", 1), generator(rng)
+    age = rng.choice(len(AGE_GROUPS), size=households, p=AGE_SHARE)
+    sex = rng.choice(len(SEXES), size=households, p=SEX_SHARE)
     trend = GROWTH ** np.arange(WAVES)
     income = np.outer(AGE_INCOME[age] * SEX_INCOME[sex], trend)
-    income *= _unit_mean_beta(generator, LASTING_SHAPE, (households, 1))
-    income *= _unit_mean_beta(generator, PASSING_SHAPE, (households, WAVES))
-    answered = _answers(generator, income, AGE_LOG_ODDS[age] + SEX_LOG_ODDS[sex])
+    income *= _unit_mean_beta(rng, LASTING_SHAPE, (households, 1))
+    income *= _unit_mean_beta(rng, PASSING_SHAPE, (households, WAVES))
+    answered = _answers(rng, income, AGE_LOG_ODDS[age] + SEX_LOG_ODDS[sex])
 
     columns = [f"income{wave}" for wave in range(1, WAVES + 1)]
     data = pd.DataFrame(
@@ -135,19 +123,17 @@ def klips_like(
 
 
 def _unit_mean_beta(
-    generator: np.random.Generator, shape: tuple[int, int], size: tuple[int, int]
+    rng: np.random.Generator, shape: tuple[int, int], size: tuple[int, int]
 ) -> np.ndarray:
     a, b = shape
-    return generator.beta(a, b, size) * (a + b) / a
+    return rng.beta(a, b, size) * (a + b) / a
 
 
-def _answers(
-    generator: np.random.Generator, income: np.ndarray, own_log_odds: np.ndarray
-) -> np.ndarray:
+def _answers(rng: np.random.Generator, income: np.ndarray, own_log_odds: np.ndarray) -> np.ndarray:
     """Return who answers at each wave, as booleans of shape (households, waves)."""
     answered = np.ones(income.shape, dtype=bool)
     for wave, intercept in enumerate(WAVE_LOG_ODDS, start=1):
         stay = expit(intercept + own_log_odds + INCOME_LOG_ODDS * income[:, wave - 1])
         probability = np.where(answered[:, wave - 1], stay, RETURN_PROBABILITY)
-        answered[:, wave] = generator.random(len(income)) < probability
+        answered[:, wave] = rng.random(len(income)) < probability
     return answered

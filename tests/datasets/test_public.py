@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import bpslib as bp
-from bpslib.datasets import _remake
+from tools import extracts
 
 
 def probability(formula, data, **options):
@@ -90,7 +90,7 @@ def test_nlswork_reports_an_unreadable_table(monkeypatch):
 def test_remaking_refuses_a_missing_or_different_archive(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["remake", str(tmp_path)])
     with pytest.raises(SystemExit, match="is missing"):
-        _remake.main()
-    (tmp_path / _remake.NHEFS_ARCHIVE).write_bytes(b"another release")
+        extracts.main()
+    (tmp_path / extracts.NHEFS_ARCHIVE).write_bytes(b"another release")
     with pytest.raises(SystemExit, match="is not the archive"):
-        _remake.main()
+        extracts.main()

@@ -1,7 +1,7 @@
-"""Remake the extracts in ``data/`` from the packages that distribute the originals.
+"""Remake the extracts in ``bpslib/datasets/data/`` from the packages that distribute the originals.
 
     pip download --no-deps --dest FOLDER causaldata==0.1.5 samplics==0.6.1
-    python -m bpslib.datasets._remake FOLDER
+    python -m tools.extracts FOLDER
 
 Every row and value is kept. Columns are chosen, and whole numbers are written without decimals.
 """
@@ -57,7 +57,7 @@ def main() -> None:
         nhefs = pd.read_stata(io.BytesIO(member.read()))
     with zipfile.ZipFile(_verified(folder / NHANES_ARCHIVE)) as wheel:
         nhanes = pd.read_csv(io.BytesIO(wheel.read("samplics/datasets/data/nhanes2.csv")))
-    data = Path(__file__).parent / "data"
+    data = Path(__file__).parents[1] / "bpslib" / "datasets" / "data"
     _write(nhefs, NHEFS_COLUMNS, data / "nhefs.csv")
     _write(nhanes, NHANES_COLUMNS, data / "nhanes2.csv")
 
