@@ -3,16 +3,17 @@
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+import pandas as pd
 from joblib import effective_n_jobs, parallel_config
 
 from bpslib.errors import BpsError, counted
 from bpslib.simulation.checks import check_workers
-from bpslib.simulation.reproduction import REPLICATES, SEED, Reproduction
+from bpslib.simulation.reproduction import Reproduction
 from bpslib.simulation.storage import read_record, read_results
-from bpslib.simulation.studies import STUDIES
+from bpslib.simulation.studies import REPLICATES, SEED, STUDY_TWO, Study, reading
 from bpslib.simulation.tables import compare
 
 
@@ -26,6 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="both",
         help="Cov(x1, x2) in study one: 0 as the paper prints it, or 1 as its table suggests "
         "(default: both)",
+    )
+    add(
+        "--error",
+        choices=["variance", "sd", "both", "book"],
+        default="variance",
+        help="whether sqrt(|x1| + 1) in study one is the error's variance or, as the paper's table "
+        "suggests, its sd; book is both, but sd only with covariance 1 (default: variance)",
     )
     add("--replicates", type=int, default=REPLICATES, help="samples a cell (default: %(default)s)")
     add("--seed", type=int, default=SEED, help="default: %(default)s, as in the book")
@@ -51,8 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Reproduce the chosen studies, print them beside the paper's, and return an exit status."""
     check_workers(arguments.workers)
     jobs = [
-        Reproduction(name, arguments.output, arguments.replicates, arguments.seed)
-        for name in _chosen(arguments.study, arguments.covariance)
+        study.job(arguments.output, arguments.replicates, arguments.seed)
+        for study in _chosen(arguments.study, arguments.covariance, arguments.error)
     ]
     for job in [] if arguments.restart else jobs:
         job.check()
@@ -74,12 +82,16 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _chosen(study: str, covariance: str) -> list[str]:
-    """Name the studies that the options select."""
-    readings = ["0", "1"] if covariance == "both" else [covariance]
-    names = [] if study == "two" else [f"study_one_covariance_{value}" for value in readings]
-    names += [] if study == "one" else ["study_two"]
-    return [name for name in STUDIES if name in names]
+def _chosen(study: str, covariance: str, error: str) -> list[Study]:
+    """List the studies that the options select. Study two comes after the first reading."""
+    readings = [
+        reading(value, scale)
+        for value, scale in [(1, "sd"), (1, "variance"), (0, "sd"), (0, "variance")]
+        if covariance in (str(value), "both") and error in (scale, "both", "book")
+        if (error, value, scale) != ("book", 0, "sd")
+    ]
+    both = [readings[0], STUDY_TWO, *readings[1:]]
+    return {"one": readings, "two": [STUDY_TWO], "both": both}[study]
 
 
 @contextmanager
@@ -91,23 +103,18 @@ def _cluster(address: str, workers: int) -> Iterator[None]:
         raise BpsError(
             "--dask needs Dask, which is not installed. Run: pip install 'dask[distributed]'"
         ) from error
-    with ExitStack() as stack:
-        try:
-            if address == "local":
-                client = Client(
-                    n_workers=effective_n_jobs(workers),
-                    threads_per_worker=1,
-                    dashboard_address="127.0.0.1:0",
-                )
-            else:
-                client = Client(address)
-        except (OSError, ValueError) as error:
-            raise BpsError(
-                f"--dask found no scheduler at {address!r}: {error}. Give the address that "
-                "'dask scheduler' prints, or none for a local cluster."
-            ) from error
-        stack.enter_context(client)
-        stack.enter_context(parallel_config(backend="dask"))
+    try:
+        if address == "local":
+            count = effective_n_jobs(workers)
+            client = Client(n_workers=count, threads_per_worker=1, dashboard_address="127.0.0.1:0")
+        else:
+            client = Client(address)
+    except (OSError, ValueError) as error:
+        raise BpsError(
+            f"--dask found no scheduler at {address!r}: {error}. Give the address that "
+            "'dask scheduler' prints, or none for a local cluster."
+        ) from error
+    with client, parallel_config(backend="dask"):
         if effective_n_jobs(-1) == 1:
             print("The cluster has one thread, so joblib computes here instead.", file=sys.stderr)
         yield
@@ -116,7 +123,13 @@ def _cluster(address: str, workers: int) -> Iterator[None]:
 def _report(job: Reproduction, computed: int) -> str:
     """Describe a finished study, with its figures beside the published ones."""
     results = read_results(job.path)
-    figures = compare(results)
+    figures = compare(results)[["published", "ours", "difference", "mcse"]]
+    if "length" in figures.index:
+        medians = compare(results, length="median").loc[["length"], figures.columns]
+        figures = pd.concat([figures, medians.rename({"length": "median_length"})])
+    spans = figures.groupby("measure", sort=False).agg(
+        lowest=("difference", "min"), highest=("difference", "max"), largest_mcse=("mcse", "max")
+    )
     if computed:
         work = f"computed {counted(computed, 'sample')} in this run"
     else:
@@ -124,15 +137,14 @@ def _report(job: Reproduction, computed: int) -> str:
             "an earlier run with these settings and this code had finished (--restart repeats it)"
         )
     minutes = read_record(job.path)["cpu_seconds"] / 60
-    shown = figures[["published", "ours", "mcse", "agrees"]]
     return "\n".join(
         [
-            shown.to_string(float_format="{:.3f}".format),
-            f"{job.study}: {work}; {minutes:.1f} CPU minutes in all.",
+            figures.to_string(float_format="{:z.3f}".format),
+            "Ours minus the paper's, whose figures are rounded and have Monte Carlo error too:",
+            spans.to_string(float_format="{:z.3f}".format, index_names=False),
+            f"{job.name}: {work}; {minutes:.1f} CPU minutes in all.",
             f"Of {counted(len(results), 'fit')}, {results['failed'].sum():,} failed and "
             f"{(results['warnings'] != '').sum():,} warned.",
-            f"{figures['agrees'].sum()} of {len(figures)} figures agree with the paper, "
-            "allowing for Monte Carlo error.",
             f"Results: {job.path}\n",
         ]
     )

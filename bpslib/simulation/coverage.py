@@ -6,7 +6,7 @@ from numbers import Real
 import pandas as pd
 
 from bpslib.errors import BpsError, counted
-from bpslib.simulation.checks import check_count
+from bpslib.inputs.arguments import whole
 from bpslib.simulation.measures import performance
 from bpslib.simulation.rows import check_results, covers
 
@@ -45,7 +45,7 @@ def coverage_band(
     """
     from scipy.stats import binom
 
-    check_count("replicates", replicates)
+    whole(replicates, "replicates", 1)
     try:
         low, high = acceptable
         valid = 0 < low <= high < 1

@@ -32,9 +32,9 @@ def performance(
     -------
     pandas.DataFrame
         Indexed by cell and method. The counts ``replicates``, ``failed`` and ``warned``, then
-        ``coverage``, ``length`` (the intervals' mean), ``bias``, ``sd`` (of the errors), ``rmse``
-        and ``se`` (the mean reported standard error), each followed by its Monte Carlo
-        standard error, as in ``coverage_mcse``.
+        ``coverage``, ``length`` (the intervals' mean), ``bias``, ``sd`` (of the errors), ``rmse``,
+        ``se`` (the mean reported standard error) and ``median_length``, each followed by its
+        Monte Carlo standard error, as in ``coverage_mcse``.
 
     Examples
     --------
@@ -69,16 +69,18 @@ def _measures(group: pd.DataFrame) -> dict[str, float]:
     """Compute the measures of one method in one cell."""
     good = group[group["error"] == ""]
     deviation = (good["estimate"] - good["truth"]).to_numpy()
+    lengths = (good["upper"] - good["lower"]).to_numpy()
     coverage = covers(group).mean()
     bias = _mean(deviation)
     bessel = len(good) / max(len(good) - 1, 1)
     measures = {
         "coverage": (coverage, np.sqrt(coverage * (1 - coverage) / len(group))),
-        "length": _mean((good["upper"] - good["lower"]).to_numpy()),
+        "length": _mean(lengths),
         "bias": bias,
         "sd": _root_mean(bessel * (deviation - bias[0]) ** 2) if len(good) > 1 else (np.nan,) * 2,
         "rmse": _root_mean(deviation**2),
         "se": _mean(good["se"].to_numpy()),
+        "median_length": _median(lengths),
     }
     row: dict[str, float] = {
         "replicates": len(group),
@@ -95,6 +97,15 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
     if len(values) < 2:
         return (values[0] if len(values) else np.nan), np.nan
     return values.mean(), values.std(ddof=1) / np.sqrt(len(values))
+
+
+def _median(values: np.ndarray) -> tuple[float, float]:
+    """Return a median, and a standard error from its distribution-free 95% interval."""
+    if len(values) < 2:
+        return _mean(values)
+    reach = min(1.96 * 0.5 / np.sqrt(len(values)), 0.5)
+    lower, median, upper = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    return median, (upper - lower) / (2 * 1.96)
 
 
 def _root_mean(squares: np.ndarray) -> tuple[float, float]:

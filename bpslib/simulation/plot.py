@@ -49,10 +49,9 @@ def zip_plot(
     >>> zip_plot(results, ax=Figure().subplots()).get_title()
     'PS: 100.0% cover'
     """
-    import matplotlib.pyplot as plt
     from matplotlib.colors import to_rgb
 
-    from bpslib.plots import COLOURS
+    from bpslib.plots.axes import axes, colour
 
     rows = _one_series(results, method)
     method = rows["method"].iloc[0]
@@ -69,15 +68,11 @@ def zip_plot(
     lower, upper, missed = lower[order], upper[order], missed[order]
     height = 100 * (np.arange(len(good)) + 0.5) / len(rows)
 
-    if ax is None:
-        _, ax = plt.subplots()
+    ax = axes(ax)
     width = float(np.clip(200 / len(rows), 0.8, 1.5))
-    tint = 0.35 + 0.65 * np.array(to_rgb(COLOURS.get(method, "tab:blue")))
-    for chosen, colour, label in (
-        (~missed, tuple(tint), "covers"),
-        (missed, "black", "misses"),
-    ):
-        ax.hlines(height[chosen], lower[chosen], upper[chosen], colour, lw=width, label=label)
+    tint = 0.35 + 0.65 * np.array(to_rgb(colour(method)))
+    for chosen, shade, label in (~missed, tuple(tint), "covers"), (missed, "black", "misses"):
+        ax.hlines(height[chosen], lower[chosen], upper[chosen], shade, lw=width, label=label)
     if len(good) < len(rows):
         ax.axhspan(100 * len(good) / len(rows), 100, fill=False, hatch="///", label="failed")
     ax.axvline(0, color="0.3", lw=0.8)

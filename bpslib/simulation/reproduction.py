@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 import uuid
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -23,32 +24,31 @@ from tqdm import tqdm
 
 import bpslib
 from bpslib.errors import BpsError
-from bpslib.simulation.checks import check_choice, check_count, check_workers
+from bpslib.simulation.checks import check_workers
 from bpslib.simulation.storage import read_record, read_results, write_results
-from bpslib.simulation.studies import STUDIES
 
-REPLICATES = 2000
-SEED = 1
 BLOCK = 50
+# Every other folder of the library counts as code that computes results.
+_NO_PART_IN_RESULTS = {"cli", "datasets", "plots", "reading"}
 
 # Python's record of warnings is global, so the threads of one Dask worker must take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
 
+def sources() -> list[Path]:
+    """List the files that may have a part in a result, in the same order on any system."""
+    root = Path(bpslib.__file__).parent
+    names = sorted(path.relative_to(root).parts for path in root.rglob("*.py"))
+    return [root.joinpath(*parts) for parts in names if parts[0] not in _NO_PART_IN_RESULTS]
+
+
 @cache
 def software() -> dict[str, str]:
-    """Identify what computes the results: versions, and a digest of bpslib's numerical code."""
-    root = Path(bpslib.__file__).parent
-    parts = [f"{name}/*.py" for name in ("numerics", "inputs", "equations", "samples", "methods")]
-    parts += ["results/fit.py"]
-    parts += [f"simulation/{name}.py" for name in ("scenarios", "studies", "runner", "rows")]
-    digest = hashlib.sha256()
-    for part in parts:
-        for source in sorted(root.glob(part), key=lambda path: path.name):
-            digest.update(source.read_text(encoding="utf-8").encode())
+    """Identify what computes the results: versions, and a digest of bpslib's own code."""
+    code = "".join(path.read_text(encoding="utf-8") for path in sources())
     return {
         "bpslib": bpslib.__version__,
-        "code": digest.hexdigest()[:12],
+        "code": hashlib.sha256(code.encode()).hexdigest()[:12],
         "python": ".".join(platform.python_version_tuple()[:2]),
         **{name: version(name) for name in ("numpy", "scipy", "pandas")},
     }
@@ -56,42 +56,39 @@ def software() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Reproduction:
-    """One study, its settings, and the folder that holds its results."""
+    """A file of results to make.
 
-    study: str
+    ``sizes`` holds the number of replicates in each cell, and ``compute(place, numbers)`` runs
+    some replicates of the cell at ``place``. ``settings`` is all else that decides the results.
+    """
+
+    name: str
     folder: Path
-    replicates: int = REPLICATES
-    seed: int = SEED
-
-    def __post_init__(self) -> None:
-        check_choice("study", self.study, STUDIES)
-        check_count("replicates", self.replicates, least=2)
-        check_count("seed", self.seed, least=0)
+    settings: Mapping[str, Any]
+    sizes: Sequence[int]
+    compute: Callable[[int, range], pd.DataFrame]
 
     @property
     def path(self) -> Path:
         """The finished file."""
-        return self.folder / f"{self.study}.csv.gz"
+        return self.folder / f"{self.name}.csv.gz"
 
     @property
     def unfinished(self) -> Path:
         """The folder of blocks."""
-        return self.folder / f"{self.study}.partial"
+        return self.folder / f"{self.name}.partial"
 
     def record(self) -> dict[str, Any]:
         """Describe the settings and the software."""
-        settings = {"study": self.study, "replicates": self.replicates, "seed": self.seed}
-        return {"settings": {**settings, **STUDIES[self.study].settings}, "software": software()}
+        return {"settings": self.settings, "software": software()}
 
     def blocks(self) -> dict[Path, tuple[int, range]]:
         """Map each block's file to its cell and replicates. The cells advance together."""
         return {
-            self.unfinished / f"{place:02d}-{start:09d}.csv.gz": (
-                place,
-                range(start, min(start + BLOCK, self.replicates)),
-            )
-            for start in range(0, self.replicates, BLOCK)
-            for place in range(len(STUDIES[self.study].cells))
+            self.unfinished / f"{place:02d}-{start:09d}.csv.gz": (place, numbers)
+            for start in range(0, max(self.sizes), BLOCK)
+            for place, size in enumerate(self.sizes)
+            if (numbers := range(start, min(start + BLOCK, size)))
         }
 
     def check(self) -> None:
@@ -114,7 +111,7 @@ class Reproduction:
             shutil.rmtree(self.unfinished)
         self.unfinished.mkdir(parents=True)
 
-    def run(self, *, workers: int = 1, progress: bool = True) -> int:
+    def run(self, *, workers: int = 1) -> int:
         """Compute what is missing, write the finished file, and count the samples computed."""
         check_workers(workers)
         self.check()
@@ -123,19 +120,18 @@ class Reproduction:
         self.unfinished.mkdir(parents=True, exist_ok=True)
         blocks = self.blocks()
         missing = {path: block for path, block in blocks.items() if not path.exists()}
-        total = self.replicates * len(STUDIES[self.study].cells)
+        total = sum(self.sizes)
         needed = sum(len(numbers) for _, numbers in missing.values())
         done = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)(
             delayed(_compute)(self, path, *block) for path, block in missing.items()
         )
         with tqdm(
-            desc=self.study,
+            desc=self.name,
             total=total,
             initial=total - needed,
             unit="sample",
             smoothing=0,
             mininterval=0.1 if sys.stderr.isatty() else 30,
-            disable=not progress,
         ) as bar:
             for path, results, record in done:
                 if changes := _changes(record, self.record()):
@@ -164,15 +160,15 @@ def _compute(
     """Compute a block on a worker, which need not share a disk with the caller."""
     with _ONE_AT_A_TIME:
         record, start = job.record(), time.process_time()
-        results = STUDIES[job.study].compute(job.seed, place, numbers)
+        results = job.compute(place, numbers)
         return path, results, {**record, "cpu_seconds": round(time.process_time() - start, 3)}
 
 
 def _changes(found: dict[str, Any], wanted: dict[str, Any]) -> str:
     """List where two records differ in settings or software."""
+    ours, theirs = ({**r.get("settings", {}), **r.get("software", {})} for r in (wanted, found))
     return ", ".join(
-        f"{name} {found.get(part, {}).get(name)} (not {value})"
-        for part in ("settings", "software")
-        for name, value in wanted[part].items()
-        if found.get(part, {}).get(name) != value
+        f"{name} {theirs.get(name)} (not {ours.get(name)})"
+        for name in ours | theirs
+        if theirs.get(name) != ours.get(name)
     )

@@ -45,11 +45,6 @@ def attempt(function: Callable[[], Any]) -> Attempt:
     return Attempt(value, error, warned)
 
 
-def describe(error: Exception) -> str:
-    """Put an error on one line."""
-    return " ".join(f"{type(error).__name__}: {error}".split())
-
-
 def method_rows(
     method: str | None,
     outcome: Attempt,
@@ -65,7 +60,8 @@ def method_rows(
     classes = {text.partition(":")[0] for text in outcome.warned | shared}
     common: Row = {"method": method, "warnings": " ".join(sorted(classes))}
     if outcome.error is not None:
-        return [{**common, "target": None, "error": describe(outcome.error)}]
+        message = f"{type(outcome.error).__name__}: {outcome.error}"
+        return [{**common, "target": None, "error": " ".join(message.split())}]
     fit = outcome.value
     diagnostics = fit if isinstance(fit, Mapping) else getattr(fit, "diagnostics", {})
     common |= {key: diagnostics.get(key) for key in DIAGNOSTICS}

@@ -13,7 +13,8 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from bpslib.errors import BpsError, listed
-from bpslib.simulation.checks import Seed, check_count, check_workers, generator
+from bpslib.inputs.arguments import Seed, generator, whole
+from bpslib.simulation.checks import check_workers
 from bpslib.simulation.rows import COLUMNS, Attempt, Row, attempt, method_rows, table
 
 Cells = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
@@ -84,7 +85,7 @@ def run(
     >>> len(results), int(results.failed.sum())
     (400, 0)
     """
-    check_count("replicates", replicates)
+    whole(replicates, "replicates", 1)
     check_workers(workers)
     if not callable(analyse):
         raise BpsError(f"analyse is a {type(analyse).__name__}. Give a function of a Generator.")
@@ -153,26 +154,24 @@ def _block(
     return [
         {"replicate": number, **row}
         for number in numbers
-        for row in replicate(partial(analyse, stream(entropy, place, number), **cell), level, keep)
+        for row in _replicate(partial(analyse, stream(entropy, place, number), **cell), level, keep)
     ]
 
 
-def replicate(
-    analyse: Callable[[], Mapping[str, Any]], level: float = 0.95, keep: Sequence[str] = ()
-) -> list[Row]:
+def _replicate(analyse: Callable[[], Any], level: float, keep: Sequence[str]) -> list[Row]:
     """Run one replicate. If it fails before naming its methods, its one row has no method."""
-    whole = attempt(analyse)
-    if whole.error is not None:
-        return method_rows(None, whole)
-    if not isinstance(whole.value, Mapping) or not whole.value:
+    called = attempt(analyse)
+    if called.error is not None:
+        return method_rows(None, called)
+    if not isinstance(called.value, Mapping) or not called.value:
         raise BpsError(
-            f"analyse returned a {type(whole.value).__name__} that names no methods. "
+            f"analyse returned a {type(called.value).__name__} that names no methods. "
             "Return a dictionary, such as {'PS': bp.ps(sample)}."
         )
     rows = []
-    for method, result in whole.value.items():
+    for method, result in called.value.items():
         outcome = attempt(result) if callable(result) else Attempt(result)
-        rows += method_rows(method, outcome, whole.warned, level, keep)
+        rows += method_rows(method, outcome, called.warned, level, keep)
     return rows
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from bpslib.errors import BpsError
-from bpslib.simulation.checks import Seed, check_choice, check_count, generator
+from bpslib.inputs.arguments import Seed, generator, whole
+from bpslib.simulation.checks import check_choice
 
 _Curves = dict[str, Callable[..., np.ndarray]]
 
@@ -99,11 +100,11 @@ def study_one(
     check_choice("response", response, _RESPONSE_ONE)
     check_choice("mean_function", mean_function, _MEAN_ONE)
     check_choice("error", error, _ERROR_POWER)
-    check_count("n", n)
+    whole(n, "n", 1)
     if not isinstance(covariance, Real) or not covariance**2 < 32:
         raise BpsError(
             f"covariance is {covariance!r}, which variances of 4 and 8 do not allow. "
-            "Give a number between -5.65 and 5.65; the two readings of the paper are 0 and 1."
+            "Give a number between -5.65 and 5.65; the paper prints 0, and its table points to 1."
         )
     rng = generator(rng)
     first, second, noise = rng.standard_normal((3, n))
@@ -145,7 +146,7 @@ def study_two(
     """
     check_choice("response", response, _RESPONSE_TWO)
     check_choice("mean_function", mean_function, _MEAN_TWO)
-    check_count("n", n)
+    whole(n, "n", 1)
     rng = generator(rng)
     x = np.sqrt(0.5) * rng.standard_normal(n)
     y = _MEAN_TWO[mean_function](x) + rng.standard_normal(n)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,17 @@ import pandas as pd
 from scipy.special import ndtri
 
 import bpslib as bp
+from bpslib.inputs.arguments import whole
 from bpslib.methods.bda import bda_each
 from bpslib.numerics.chains import ess, r_hat
 from bpslib.numerics.hpd import hpd
 from bpslib.simulation import scenarios
+from bpslib.simulation.reproduction import Reproduction
 from bpslib.simulation.rows import Attempt, Row, attempt, method_rows, table
 from bpslib.simulation.runner import expand, stream
 
+REPLICATES = 2000
+SEED = 1
 UNITS = 500
 BPS_DRAWS = 2000
 IMPUTATIONS = 20
@@ -57,13 +62,20 @@ class Study:
         ]
         return table(rows, list(cell))
 
+    def job(self, folder: Path, replicates: int = REPLICATES, seed: int = SEED) -> Reproduction:
+        """Plan a run whose results go in a folder."""
+        sizes = [whole(replicates, "replicates", 2)] * len(self.cells)
+        run = {"study": self.name, "replicates": replicates, "seed": whole(seed, "seed", 0)}
+        compute = partial(self.compute, seed)
+        return Reproduction(self.name, folder, {**run, **self.settings}, sizes, compute)
 
-def _ignorable(cell: _Cell, streams: _Streams, reading: dict[str, Any]) -> list[dict[str, Attempt]]:
+
+def _ignorable(cell: _Cell, streams: _Streams, design: dict[str, Any]) -> list[dict[str, Attempt]]:
     """Study one: four methods that share a logistic response model in x1 and x2."""
     found = []
     for for_sample, for_bps, for_obps in streams:
         data = scenarios.study_one(
-            cell["response"], cell["mean_function"], **reading, n=UNITS, rng=for_sample
+            cell["response"], cell["mean_function"], **design, n=UNITS, rng=for_sample
         )
         sample = attempt(partial(bp.CrossSection, data, outcome="y", response="x1 + x2"))
         found.append(
@@ -151,21 +163,22 @@ def _chain_summary(chain: np.ndarray) -> dict[str, float]:
     }
 
 
-def _study_one(covariance: int, error: str) -> Study:
+def reading(covariance: int, error: str = "variance") -> Study:
+    """Return study one under one reading of the paper."""
     # All readings have one key, and so the same random numbers: only x2 and y differ.
     # A stored file that names no reading of the error is of the default one.
-    reading = {"covariance": covariance} | ({"error": error} if error != "variance" else {})
+    design = {"covariance": covariance} | ({"error": error} if error != "variance" else {})
     return Study(
         name=f"study_one_covariance_{covariance}" + ("_error_sd" if error == "sd" else ""),
         key=1,
         truth=scenarios.STUDY_ONE_TRUTH,
         cells=expand(scenarios.STUDY_ONE_CELLS),
-        analyse=partial(_ignorable, reading=reading),
-        settings={"n": UNITS, **reading, "bps_draws": BPS_DRAWS},
+        analyse=partial(_ignorable, design=design),
+        settings={"n": UNITS, **design, "bps_draws": BPS_DRAWS},
     )
 
 
-_STUDY_TWO = Study(
+STUDY_TWO = Study(
     name="study_two",
     key=2,
     truth=scenarios.STUDY_TWO_TRUTH,
@@ -173,6 +186,3 @@ _STUDY_TWO = Study(
     analyse=_nonignorable,
     settings={"n": UNITS, "imputations": IMPUTATIONS, "burn_in": BURN_IN, "bda_draws": BDA_DRAWS},
 )
-
-_READINGS = [_study_one(covariance, error) for error in ("variance", "sd") for covariance in (1, 0)]
-STUDIES = {study.name: study for study in (_READINGS[0], _STUDY_TWO, *_READINGS[1:])}

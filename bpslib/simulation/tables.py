@@ -12,7 +12,7 @@ from bpslib.simulation.scenarios import STUDY_ONE_TRUTH, STUDY_TWO_TRUTH
 
 _KEYS = ["response", "mean_function", "method"]
 
-# What a faithful reproduction should give, from the published figure. Fixed before any run.
+# Ranges wide enough that only a gross fault falls outside, from the published figure.
 _EXPECTED = {
     "coverage": lambda paper: (0.925, 0.965),
     "length": lambda paper: (0.95 * paper, 1.05 * paper),
@@ -52,24 +52,30 @@ def published(table: int) -> pd.DataFrame:
     return figures
 
 
-def compare(results: pd.DataFrame) -> pd.DataFrame:
+def compare(results: pd.DataFrame, *, length: str = "mean") -> pd.DataFrame:
     """Set a reproduction of either study beside the paper's figures, one by one.
 
-    A faithful reproduction is expected to give coverage from 0.925 to 0.965, lengths within 5%
-    of the published ones, biases within 0.02 and relative standard deviations within 0.04.
+    Judge each ``difference`` by its Monte Carlo error. The paper's figure has an error of about
+    the same size, and is rounded to two decimals.
 
     Parameters
     ----------
     results : pandas.DataFrame
         Rows of study one (in one reading) or study two, from `read_results` or from `run`.
         Methods have the paper's names; relative spreads need the method ``"Full"`` too.
+    length : {"mean", "median"}
+        Which average of our intervals' lengths to set beside those of Table 1.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by ``measure``, ``response``, ``mean_function`` and ``method``. The columns are
-        ``published``, ``ours``, its Monte Carlo error ``mcse``, the expected range (``lowest``,
-        ``highest``) and ``agrees``: whether ours is within two such errors of that range.
+        ``published``, ``ours``, its Monte Carlo error ``mcse``, ``lowest``, ``highest``,
+        ``agrees`` and ``difference`` (ours minus published).
+
+        ``agrees`` screens for gross faults, and is no proof of agreement. It says whether ours is
+        within two errors of the range from ``lowest`` to ``highest``: coverage from 0.925 to
+        0.965, lengths within 5%, biases within 0.02 and relative spreads within 0.04.
 
     Examples
     --------
@@ -77,10 +83,11 @@ def compare(results: pd.DataFrame) -> pd.DataFrame:
     >>> def analyse(rng, **cell):
     ...     return {"PS": (8, 0.46, 7.1, 8.9)}
     >>> figures = compare(run(analyse, 2, truth=8, cells=STUDY_ONE_CELLS))
-    >>> figures.loc["length"].agrees.head(3).tolist()
-    [True, False, False]
+    >>> figures.loc["length"].difference.head(3).round(2).tolist()
+    [-0.03, 0.92, 0.24]
     """
     check_results(results)
+    check_choice("length", length, ("mean", "median"))
     labels = cell_labels(results)
     tables = {(STUDY_ONE_TRUTH,): [1], (STUDY_TWO_TRUTH,): [2, 3]}.get(
         tuple(results["truth"].unique())
@@ -94,7 +101,10 @@ def compare(results: pd.DataFrame) -> pd.DataFrame:
         if name not in _KEYS and results[name].nunique() > 1:
             raise BpsError(f"results mixes several values of {name!r}. Compare one at a time.")
     benchmark = "Full" if (results["method"] == "Full").any() else None
-    ours = performance(results, _KEYS[:2], benchmark=benchmark).to_dict("index")
+    measures = performance(results, _KEYS[:2], benchmark=benchmark)
+    if length == "median":
+        measures[["length", "length_mcse"]] = measures[["median_length", "median_length_mcse"]]
+    ours = measures.to_dict("index")
     rows = [
         (measure, *key, paper, row[measure], row[f"{measure}_mcse"], *_EXPECTED[measure](paper))
         for number in tables
@@ -108,4 +118,4 @@ def compare(results: pd.DataFrame) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=columns).set_index(["measure", *_KEYS])
     slack = _STANDARD_ERRORS_ALLOWED * frame["mcse"]
     agrees = frame["ours"].between(frame["lowest"] - slack, frame["highest"] + slack)
-    return frame.assign(agrees=agrees)
+    return frame.assign(agrees=agrees, difference=frame["ours"] - frame["published"])

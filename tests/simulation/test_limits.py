@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import bpslib as bp
 from bpslib import simulation as sim
 from bpslib.numerics.linear import orthonormalise
 from bpslib.simulation.limits import grid, scenarios
-from bpslib.simulation.limits.__main__ import main, settings
+from bpslib.simulation.limits.__main__ import main
 from bpslib.simulation.limits.bootstrap import bootstrap, refit
 
 STORED = Path(__file__).parents[2] / "notebooks" / "results" / "limits"
@@ -25,7 +24,7 @@ def assert_same(fresh, stored):
 @pytest.mark.parametrize("name", grid.SCENARIOS)
 def test_stored_results_are_whole_and_come_from_this_code(name):
     scenario, path = grid.SCENARIOS[name], STORED / f"{name}.csv.gz"
-    assert sim.read_record(path)["settings"] == json.loads(json.dumps(settings(name)))
+    assert sim.read_record(path)["settings"] == scenario.job(STORED).settings
     cells = sim.read_results(path).groupby(["setting", "n", "response"], sort=False)
     for place, (cell, (_, rows)) in enumerate(zip(scenario.cells, cells, strict=True)):
         counts = rows.method.value_counts()

@@ -51,6 +51,16 @@ def test_measures_and_their_errors_match_normal_theory():
     assert row.length == pytest.approx(2 * 1.25 * norm.ppf(0.975))
 
 
+def test_the_median_length_and_its_error_match_lognormal_theory():
+    count = 20_000
+    results = normal_results(count).query("method == 'Full'")
+    row = sim.performance(results.assign(lower=0.0, upper=np.exp(results.estimate)), []).iloc[0]
+    error = np.sqrt(np.pi / 2 / count)
+    assert row.median_length == pytest.approx(1, abs=4.5 * error)
+    # The error rests on 1.96 sqrt(count) spacings, so it is itself uncertain by 6%.
+    assert row.median_length_mcse == pytest.approx(error, rel=4 * 0.06)
+
+
 @settings(derandomize=True, max_examples=5, deadline=None)
 @given(seed=st.integers(0, 1000), scale=st.floats(1e-3, 1e6))
 def test_measures_ignore_row_order_and_index_and_follow_units(seed, scale):
@@ -120,6 +130,7 @@ def test_the_zip_plot_draws_every_replicate_with_misses_and_failures_on_top():
         (lambda r: sim.performance(pd.concat([r, r]), benchmark="Full"), "cannot be paired"),
         (lambda r: sim.shrink(r, 0), "factor is 0"),
         (sim.zip_plot, "Name one with method="),
+        (lambda r: sim.compare(r, length="medain"), "Did you mean 'median'"),
         (sim.compare, "not from one of the paper's studies"),
     ],
 )
@@ -134,6 +145,15 @@ def test_the_published_tables_are_whole_and_cited():
     assert "Sang and Jae Kwang Kim" in sim.published(3).attrs["source"]
     with pytest.raises(BpsError, match="table is 4"):
         sim.published(4)
+
+
+def test_compare_gives_the_difference_of_the_mean_or_the_median_length():
+    lengths = iter([1, 2, 6])
+    cell = {"response": "R1", "mean_function": "m1"}
+    results = sim.run(lambda rng, **_: {"PS": (8, 1, 8, 8 + next(lengths))}, 3, truth=8, cells=cell)
+    assert sim.compare(results).difference.tolist() == pytest.approx([1 - 0.95, 3 - 1.83])
+    medians = sim.compare(results, length="median")
+    assert medians.difference.tolist() == pytest.approx([1 - 0.95, 2 - 1.83])
 
 
 def test_compare_flags_a_length_only_beyond_five_percent():

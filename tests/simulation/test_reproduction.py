@@ -5,6 +5,7 @@ import gzip
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ import pytest
 
 import bpslib as bp
 from bpslib import simulation as sim
-from bpslib.simulation import command, reproduction, storage
-from bpslib.simulation.studies import STUDIES
+from bpslib.simulation import command, reproduction, storage, studies
+from bpslib.simulation.limits.grid import SCENARIOS
 
 NAME = "study_one_covariance_1"
 SMALL = ["--study", "one", "--covariance", "1", "--replicates", "2", "--workers", "1"]
@@ -75,8 +76,49 @@ def failing(monkeypatch):
 def test_the_defaults_are_the_papers_size_and_leave_the_books_results_alone():
     arguments = parse()
     assert (arguments.replicates, str(arguments.output)) == (2000, "reproduction")
-    assert command._chosen(arguments.study, arguments.covariance) == list(STUDIES)
-    assert command._chosen("two", "0") == ["study_two"]
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [
+        ("", "1 two 0"),
+        ("--study one --covariance 1", "1"),
+        ("--study two --covariance 0", "two"),
+        ("--covariance 0 --error sd", "0_error_sd two"),
+        ("--study one --error both", "1_error_sd 1 0_error_sd 0"),
+        ("--error book", "1_error_sd two 1 0"),
+        ("--error book --study one --covariance 0", "0"),
+    ],
+)
+def test_the_options_choose_the_readings(options, names):
+    arguments = parse(*options.split())
+    chosen = command._chosen(arguments.study, arguments.covariance, arguments.error)
+    expected = ["study_two" if n == "two" else f"study_one_covariance_{n}" for n in names.split()]
+    assert [study.name for study in chosen] == expected
+
+
+def test_the_digest_covers_every_file_that_runs_in_a_study(monkeypatch):
+    monkeypatch.setattr(studies, "BURN_IN", 20)
+    monkeypatch.setattr(studies, "BDA_DRAWS", 100)
+    ran, earlier = set(), sys.getprofile()
+    sys.setprofile(lambda frame, event, value: ran.add(frame.f_code.co_filename))
+    try:
+        studies.reading(1, "sd").compute(1, 0, [0])
+        studies.STUDY_TWO.compute(1, 0, [0])
+        SCENARIOS["rare"].compute(0, [0])
+    finally:
+        sys.setprofile(earlier)
+    ours = {path for path in map(Path, ran) if path.is_relative_to(Path(bp.__file__).parent)}
+    assert len(ours) > 20 and not ours - set(reproduction.sources())
+
+
+def test_an_edit_to_a_source_changes_the_digest(tmp_path, monkeypatch):
+    source, digests = tmp_path / "method.py", set()
+    monkeypatch.setattr(reproduction, "sources", lambda: [source])
+    for text in ("DRAWS = 1", "DRAWS = 2"):
+        source.write_text(text)
+        digests.add(reproduction.software.__wrapped__()["code"])
+    assert len(digests) == 2
 
 
 def test_a_run_leaves_one_file_with_every_fit_and_its_record(unbroken):
@@ -99,6 +141,46 @@ def test_a_killed_run_resumes_to_the_results_of_an_unbroken_one(unbroken, tmp_pa
     shown = capsys.readouterr()
     assert "computed 6 samples" in shown.out and "24/24" in shown.err
     pd.testing.assert_frame_equal(results_in(tmp_path), results_in(unbroken), check_exact=True)
+
+
+def test_readings_that_share_a_folder_keep_their_own_results(finished, unbroken, failing, capsys):
+    assert reproduce(finished, "--error", "sd") == 0
+    assert "computed 24 samples" in capsys.readouterr().out
+    assert results_in(finished).equals(results_in(unbroken))
+    path = finished / f"{NAME}_error_sd.csv.gz"
+    assert sim.read_record(path)["settings"]["error"] == "sd"
+    noisier, quieter = (r[r.method == "PS"] for r in (sim.read_results(path), results_in(finished)))
+    assert noisier.se.mean() > quieter.se.mean()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ((1, "variance"), (1, "sd"), r"error None \(not sd\)"),
+        ((1, "sd"), (1, "variance"), r"error sd \(not None\)"),
+        ((0, "sd"), (1, "sd"), r"covariance 0 \(not 1\)"),
+    ],
+)
+def test_a_checkpoint_is_never_resumed_as_another_reading(first, second, message, tmp_path):
+    begun, other = (studies.reading(*design).job(tmp_path, 2) for design in (first, second))
+    begun.restart()
+    path, block = next(iter(begun.blocks().items()))
+    storage.write_results(path, begun.compute(*block), begun.record())
+    begun.check()
+    begun.unfinished.rename(other.unfinished)
+    with pytest.raises(bp.BpsError, match=message):
+        other.run()
+
+
+def test_the_report_gives_differences_and_no_count_of_agreements(finished, capsys):
+    assert reproduce(finished) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    rows = results_in(finished).query("response == 'R1' and mean_function == 'm1'")
+    lengths = (rows.upper - rows.lower)[rows.method == "PS"]
+    for name, ours in {"length": lengths.mean(), "median_length": lengths.median()}.items():
+        (line,) = (line for line in lines if line[:4] == [name, "R1", "m1", "PS"])
+        assert list(map(float, line[4:7])) == pytest.approx([1.83, ours, ours - 1.83], abs=6e-4)
+    assert not any("agree" in word for line in lines for word in line[:-1])
 
 
 def test_a_local_dask_cluster_gives_the_same_results(unbroken, tmp_path, failing):
@@ -145,7 +227,7 @@ def test_an_interrupted_restart_keeps_the_old_file_and_resumes(finished, monkeyp
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--replicates", "1"], "replicates is 1"),
+        (["--replicates", "1"], "replicates must be.*not 1"),
         (["--seed=-1"], "seed"),
         (["--workers=0"], "work"),
     ],

@@ -97,7 +97,7 @@ def test_progress_counts_samples(capsys):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"replicates": 0}, "replicates is 0"),
+        ({"replicates": 0}, "replicates must be.*not 0"),
         ({"workers": 0}, "workers is 0"),
         ({"level": 95}, "level is 95"),
         ({"truth": np.nan}, "truth is nan"),

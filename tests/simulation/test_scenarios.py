@@ -65,11 +65,12 @@ def test_study_two_has_the_stated_moments(mean_function):
     [
         ({"response": "r1"}, "response.*Did you mean 'R1'"),
         ({"mean_function": "cubic"}, "mean_function.*'m1'"),
-        ({"n": 0}, "n is 0"),
-        ({"n": 2.5}, "n is 2.5"),
+        ({"n": 0}, "n must be.*not 0"),
+        ({"n": 2.5}, "n must be.*not 2.5"),
         ({"covariance": 6}, "covariance is 6"),
         ({"covariance": np.nan}, "covariance is nan"),
-        ({"rng": -1}, "rng is -1"),
+        ({"rng": -1}, "rng must be.*not -1"),
+        ({"error": "se"}, "error is 'se'"),
     ],
 )
 def test_bad_arguments_are_named(options, message):

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from bpslib import simulation as sim
-from bpslib.simulation.reproduction import REPLICATES, Reproduction
 from bpslib.simulation.rows import NUMBERS
-from bpslib.simulation.studies import STUDIES
+from bpslib.simulation.studies import REPLICATES, STUDY_TWO, reading
 
 RESULTS = Path(__file__).parents[2] / "notebooks" / "results"
+STUDIES = {study.name: study for study in [reading(0), reading(1), STUDY_TWO]}
 
 
 @cache
@@ -22,7 +22,7 @@ def stored(name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_stored_results_are_those_of_a_default_run(name):
-    job = Reproduction(name, RESULTS)
+    job = STUDIES[name].job(RESULTS)
     assert sim.read_record(job.path)["settings"] == job.record()["settings"]
     counts = stored(name).groupby(["response", "mean_function", "method"]).replicate.nunique()
     assert counts.tolist() == [REPLICATES] * (30 if name == "study_two" else 48)

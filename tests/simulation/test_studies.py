@@ -8,7 +8,7 @@ from bpslib import simulation as sim
 from bpslib.simulation import scenarios, studies
 from bpslib.simulation.runner import stream
 
-TWO = studies.STUDIES["study_two"]
+TWO = studies.STUDY_TWO
 
 
 @pytest.fixture(autouse=True)
@@ -17,10 +17,11 @@ def short_chains(monkeypatch):
     monkeypatch.setattr(studies, "BDA_DRAWS", 100)
 
 
-def test_a_row_of_study_one_is_the_public_method_on_that_sample():
-    rows = studies.STUDIES["study_one_covariance_0"].compute(7, 4, [3]).set_index("method")
+@pytest.mark.parametrize("error", ["variance", "sd"])
+def test_a_row_of_study_one_is_the_public_method_on_that_sample(error):
+    rows = studies.reading(0, error).compute(7, 4, [3]).set_index("method")
     for_sample, for_bps, _ = stream(7, 1, 4, 3).spawn(3)
-    data = sim.study_one("R2", "m2", covariance=0, rng=for_sample)
+    data = sim.study_one("R2", "m2", covariance=0, error=error, rng=for_sample)
     fit = bp.bps(bp.CrossSection(data, "y", "x1 + x2"), draws=2000, rng=for_bps)
     assert tuple(rows.loc["BPS", ["lower", "upper"]]) == fit.interval()
     assert rows.r_hat.notna().tolist() == [False, False, False, True]

@@ -36,7 +36,8 @@ def refit(x: Array, y: Array, counts: Array, start: Array) -> tuple[Array, Array
 
     ``x`` (n, p) is orthonormal and ``y`` (n,) is NaN for nonrespondents. Newton's method stops
     when the likelihood does, so a separated resample gives its limit: a category that has lost
-    all its respondents drops out of the mean, as it would in ordinary software.
+    all its respondents drops out of the mean, as it would in ordinary software. The
+    solvers of `bpslib.numerics` take one set of weights at a time, which is over ten times as slow.
     """
     responded, p = ~np.isnan(y), x.shape[1]
     pairs = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)

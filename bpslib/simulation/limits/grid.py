@@ -8,8 +8,9 @@ A correction *measurably helps* a method if, on the same samples with and withou
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from bpslib.equations.correction import CORRECTIONS
 from bpslib.numerics.hpd import hpd
 from bpslib.simulation.limits import scenarios
 from bpslib.simulation.limits.bootstrap import bootstrap
+from bpslib.simulation.reproduction import Reproduction
 from bpslib.simulation.rows import KEPT, Attempt, attempt, method_rows, table
 from bpslib.simulation.runner import stream
 from bpslib.simulation.scenarios import study_one
@@ -53,6 +55,20 @@ class Scenario:
     draw: Callable[[Any, int, np.random.Generator], pd.DataFrame]
     truth: float
     cells: Sequence[Cell]
+
+    def job(self, folder: Path, most: int | None = None) -> Reproduction:
+        """Plan a run of at most ``most`` samples a cell, whose results go in a folder."""
+        settings = {
+            "scenario": self.name,
+            "seed": SEED,
+            "draws": DRAWS,
+            "resamples": RESAMPLES,
+            "imputations": IMPUTATIONS,
+            "most_replicates": most,
+            "cells": [asdict(cell) | {"corrections": [*cell.corrections]} for cell in self.cells],
+        }
+        sizes = [min(cell.replicates, most or cell.replicates) for cell in self.cells]
+        return Reproduction(self.name, folder, settings, sizes, self.compute)
 
     def compute(self, place: int, numbers: Sequence[int]) -> pd.DataFrame:
         """Run some replicates of the cell at ``place``. Each has a random stream of its own."""
