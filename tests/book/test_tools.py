@@ -139,4 +139,5 @@ def test_launch_buttons_need_the_address_of_a_repository(address, monkeypatch):
     options = {"repository_url": "the theme's own", "extra_footer": ""}
     add_repository_buttons(None, SimpleNamespace(html_theme_options=options))
     assert options["repository_url"] == address
+    assert (f"give it <code>{address}</code>" in options["extra_footer"]) == bool(address)
     assert ({"binderhub_url", "colab_url"} <= set(options["launch_buttons"])) == bool(address)

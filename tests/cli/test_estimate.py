@@ -198,7 +198,8 @@ class TestSavedWeights:
     def test_the_input_is_safe_under_any_name(self, run, tmp_path):
         before = (tmp_path / "survey.csv").read_bytes()
         os.link("survey.csv", "hard.csv")
-        os.symlink("survey.csv", "soft.csv")
+        # Windows lets few users make a symbolic link.
+        (os.link if os.name == "nt" else os.symlink)("survey.csv", "soft.csv")
         for name in ("survey.csv", f"../{tmp_path.name}/survey.csv", "hard.csv", "soft.csv"):
             assert "overwrite the input" in run(f"{MODEL} --save-weights {name}").error()
         assert (tmp_path / "survey.csv").read_bytes() == before
