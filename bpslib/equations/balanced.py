@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
-from bpslib.equations.collapsed import Collapsed
 from bpslib.equations.stack import Stack
-from bpslib.equations.systems import Marginal, Moments
+from bpslib.equations.systems import Moments
 from bpslib.errors import ConvergenceError, listed
 from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise
@@ -26,6 +25,7 @@ class Balanced(Moments):
 
     def __init__(self, stack: Stack, auxiliary: ModelMatrix | None) -> None:
         self.stack, self.df, self.targets = stack, stack.df, stack.targets
+        self.n, self.smooth = stack.n, stack.smooth
         n, q, d = stack.n, stack.q, stack.sampling.weights
         x, names, self._centre, basis = _standardise(auxiliary, d)
         self._x, size = x, q + x.shape[1]
@@ -72,10 +72,27 @@ class Balanced(Moments):
         weights = self.stack.weights(phis)
         totals = weights.totals(self._features)
         equations = [scores, -mus, totals[:, 1:] - totals[:, :1] * (mus @ self.kept)]
-        if with_target:
+        if with_target and not self.smooth:
+            equations.append(self._tangent(psis))
+        elif with_target:
             equations.append(self.stack.target.totals(weights, psis[:, self.size :]))
-            log_prior += len(self.targets) * np.log(totals[:, 0])
+            if volume:
+                log_prior += self.stack.target.log_volume(weights, psis[:, self.size :])
         return np.hstack(equations), totals[:, 0], log_prior
+
+    def _tangent(self, points: Array) -> Array:
+        """Return the value of U_2 that a chain's point stands for, if U_2 is a step function.
+
+        A step function has no Jacobian. So the chain moves along its tangent, which makes the
+        prior flat for U_2, and `realise` finds the theta at which the steps cross that value.
+        """
+        return (points - self.estimate) @ self.jacobian[self.rest :].T
+
+    def realise(self, points: Array) -> tuple[Array, Array]:
+        if self.smooth:
+            return super().realise(points)
+        thetas, solved = self.stack.solve_target(points[:, : self.stack.q], self._tangent(points))
+        return np.hstack([points[:, : self.size], thetas]), solved
 
     def _nuisance(self, point: Array) -> Array:
         """Return the whitened U_1, U_4 and U_3 at one point."""
@@ -155,11 +172,6 @@ class Balanced(Moments):
         rows = np.r_[: self.size, self.rest : len(self.working)]
         root = np.linalg.cholesky(self.working[np.ix_(rows, rows)])
         return np.linalg.solve(self.jacobian[rows], root)
-
-    def marginal(self, needed: Array) -> Marginal:
-        if needed[self.stack.q : self.size].any():
-            return Marginal(self)
-        return Collapsed(self, with_target=bool(needed[self.size :].any()))
 
     def probability(self, zeta: Array) -> Array:
         return self.stack.probability(zeta)

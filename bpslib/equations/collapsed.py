@@ -1,26 +1,22 @@
 """Integrate out of the OBPS posterior whatever is exactly normal, to leave the chain less to do."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from bpslib.equations.systems import Marginal
+from bpslib.equations.balanced import Balanced
+from bpslib.equations.systems import Marginal, Moments
 from bpslib.errors import ConvergenceError, listed
 from bpslib.numerics.linear import BLOCK, Array, slices, solve_each
-
-if TYPE_CHECKING:
-    from bpslib.equations.balanced import Balanced
 
 
 class Collapsed(Marginal):
     """Given phi, mu is exactly normal and so is the value of U_2, so only phi needs a chain.
 
     A prior on theta spoils the second half of that, and then theta joins the chain. Either way
-    the whitened equations are a + (P + s Q) m, where m is mu less its estimate, s is the total of
+    the whitened equations are a + (P + s Q) m, where m is mu minus its estimate, s is the total of
     the weights, and a and s depend on the chained parameters alone.
     """
 
-    def __init__(self, system: "Balanced", with_target: bool) -> None:
+    def __init__(self, system: Balanced, with_target: bool) -> None:
         self.system, self.with_target, q = system, with_target, system.stack.q
         self.chained = np.r_[:q, system.size : len(system.names) if with_target else system.size]
         rows = len(system.whitener) if with_target else system.rest
@@ -48,14 +44,19 @@ class Collapsed(Marginal):
     def _blocks(self, points: Array) -> list[Array]:
         return [points[at] for at in slices(len(points), BLOCK // (1 + self._p.shape[1] ** 2))]
 
-    def log_density(self, points: Array) -> Array:
-        parts = []
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        densities, values = [], []
         for block in self._blocks(points):
-            _, a, s, log_prior = self._given(block, volume=True)
+            psis, a, s, log_prior = self._given(block, volume=True)
             m, precision = self._least_squares(a, s)
             squares = (self._residual(a, s, m) ** 2).sum(axis=1)
-            parts.append(log_prior - 0.5 * (squares + np.linalg.slogdet(precision)[1]))
-        return np.concatenate(parts)
+            density = log_prior - 0.5 * (squares + np.linalg.slogdet(precision)[1])
+            if self.with_target:
+                psis, exist = self.system.realise(psis)
+                density[~exist] = -np.inf
+            densities.append(density)
+            values.append(psis)
+        return np.concatenate(densities), np.vstack(values)
 
     def complete(self, points: Array, rng: np.random.Generator) -> tuple[Array, int]:
         parts, unsolved = [], 0
@@ -64,7 +65,9 @@ class Collapsed(Marginal):
             # Least squares on standard normal noise has the covariance that m should have.
             m = self._least_squares(a + rng.standard_normal(a.shape), s)[0]
             psis[:, self.system.stack.q : self.system.size] += m
-            if not self.with_target:
+            if self.with_target:
+                psis = self.system.realise(psis)[0]
+            else:
                 unsolved += self._draw_targets(psis, self._residual(a, s, m), rng)
             parts.append(psis)
         return np.vstack(parts), unsolved
@@ -85,3 +88,10 @@ class Collapsed(Marginal):
             f"For some draws the equation for {listed(system.targets)} has no root: too few "
             "respondents inform it. Use bp.bps, or a less extreme target."
         )
+
+
+def marginal(system: Moments, needed: Array) -> Marginal:
+    """Return the posterior of as few parameters as possible, the ``needed`` (p,) among them."""
+    if not isinstance(system, Balanced) or needed[system.stack.q : system.size].any():
+        return Marginal(system)
+    return Collapsed(system, with_target=bool(needed[system.size :].any()))

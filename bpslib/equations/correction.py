@@ -12,9 +12,6 @@ import numpy as np
 from bpslib.equations.systems import System
 from bpslib.errors import BpsError, counted, suggest
 from bpslib.numerics.jackknife import satterthwaite
-from bpslib.samples.contract import Sample
-from bpslib.samples.estimands import Quantile
-from bpslib.samples.survey import Survey
 
 CORRECTIONS = ("leverage", "t", "leverage+t")
 #: The most derivatives, units by equations by parameters, that are held at once (270 MB).
@@ -23,7 +20,7 @@ MOST_SLOPES = 2**25
 S = TypeVar("S", bound=System)
 
 
-def corrected(sample: Sample, system: S, correction: str | None) -> S:
+def corrected(system: S, correction: str | None) -> S:
     """Return the same equations with a corrected covariance and degrees of freedom.
 
     With d_i the change in the estimate when unit i is left out and A the derivative of U_n, the
@@ -32,7 +29,7 @@ def corrected(sample: Sample, system: S, correction: str | None) -> S:
     """
     if correction is None:
         return system
-    _check(sample, system, correction)
+    _check(system, correction)
     result = copy(system)
     result.correction = {"correction": correction}
     if correction == "t":
@@ -42,7 +39,7 @@ def corrected(sample: Sample, system: S, correction: str | None) -> S:
         if alone := int(np.isnan(changes).any(axis=1).sum()):
             raise BpsError(
                 f"correction={correction!r} leaves out each unit in turn, but {alone:,} of "
-                f"{sample.n:,} cannot be spared: an equation rests on that unit alone. Merge "
+                f"{system.n:,} cannot be spared: an equation rests on that unit alone. Merge "
                 "rare categories, use fewer terms, or use correction='t'."
             )
         adjusted = changes @ system.jacobian.T
@@ -54,24 +51,24 @@ def corrected(sample: Sample, system: S, correction: str | None) -> S:
     return result
 
 
-def _check(sample: Sample, system: System, correction: str) -> None:
+def _check(system: System, correction: str) -> None:
     if not isinstance(correction, str) or correction not in CORRECTIONS:
         raise BpsError(
             f"correction={correction!r} is not known. {suggest(correction, CORRECTIONS)}"
         )
-    if isinstance(sample, Survey) and sample.design is not None:
+    if np.isfinite(system.df):
         raise BpsError(
             f"correction={correction!r} is for independent units, and this sample has a Design, "
             "whose intervals already use its degrees of freedom. Leave the correction out."
         )
-    if isinstance(sample, Survey) and isinstance(sample.estimand, Quantile):
+    if not system.smooth:
         raise BpsError(
             f"correction={correction!r} needs smooth equations, and a Quantile's is a step "
             "function. Leave the correction out."
         )
-    if correction != "t" and sample.n * system.jacobian.size > MOST_SLOPES:
+    if correction != "t" and system.n * system.jacobian.size > MOST_SLOPES:
         raise BpsError(
-            f"correction={correction!r} would hold {sample.n * system.jacobian.size:,} "
-            f"derivatives for {counted(sample.n, 'unit')}, and the limit is {MOST_SLOPES:,}. "
+            f"correction={correction!r} would hold {system.n * system.jacobian.size:,} "
+            f"derivatives for {counted(system.n, 'unit')}, and the limit is {MOST_SLOPES:,}. "
             "Use correction='t', which needs none, or fewer terms."
         )

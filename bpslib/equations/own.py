@@ -13,7 +13,7 @@ class Own(Identified, Moments):
 
     def __init__(self, function: UserFunction, targets: tuple[str, ...]) -> None:
         self.function, self.names, self.targets = function, function.names, targets
-        self.basis = np.eye(len(self.names))
+        self.n, self.basis = function.units, np.eye(len(self.names))
         self.estimate = smooth.find_root(function, function.start, function.names)
         contributions = function(self.estimate)
         self.jacobian = smooth.derivative(function, self.estimate)
@@ -46,6 +46,10 @@ class Own(Identified, Moments):
         return self.estimate + u @ scale.T, blame
 
     def log_volume(self, zetas: Array) -> Array:
-        steps = 1e-3 * np.linalg.norm(self.first_step_root(), axis=1)
-        slopes = [smooth.derivative(self.function, zeta, steps) for zeta in zetas]
-        return np.asarray(np.linalg.slogdet(np.array(slopes))[1])
+        # With equations to spare, this is for the p combinations of them that fix the estimate.
+        here, steps = self.mean(zetas), 1e-3 * np.linalg.norm(self.first_step_root(), axis=1)
+        rises = np.stack([self.mean(zetas + step) - here for step in np.diag(steps)], axis=2)
+        return np.asarray(np.linalg.slogdet(self._bread() @ rises)[1])
+
+    def log_density(self, psis: Array) -> Array:
+        return super().log_density(psis) + self.log_volume(psis)

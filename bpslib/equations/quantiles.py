@@ -11,6 +11,8 @@ from bpslib.numerics.weighting import Weights
 class Quantiles(Target):
     """U = p - 1(y <= theta) within each group: a step function, solved where it crosses."""
 
+    smooth = False
+
     def __init__(self, names: tuple[str, ...], y: Array, groups: Array, p: float) -> None:
         super().__init__(names)
         self.y, self.groups, self.p = y, groups, p
@@ -50,14 +52,6 @@ class Quantiles(Target):
             if not np.isnan(slopes).any():
                 break
         return np.diag(np.nan_to_num(slopes, nan=-1.0))
-
-    def totals(self, weights: Weights, thetas: Array) -> Array:
-        totals = np.empty(thetas.shape)
-        for draws, w in weights.blocks():
-            for group, order in enumerate(self._orders):
-                below = self.y[order] <= thetas[draws, group, None]
-                totals[draws, group] = (w[:, order] * (self.p - below)).sum(axis=1)
-        return totals
 
     def solve(self, weights: Weights, eta: Array, w: Array, theta: Array) -> tuple[Array, Array]:
         parts = [self._crossings(w, eta[draws]) for draws, w in weights.blocks()]

@@ -29,7 +29,7 @@ class Stack(Identified):
         self, models: Sequence[ResponseModel], target: Target, complete: Array, sampling: Sampling
     ) -> None:
         self.models, self.target, self.complete, self.sampling = models, target, complete, sampling
-        self.n, self.df = len(complete), sampling.df
+        self.n, self.df, self.smooth = len(complete), sampling.df, target.smooth
         ends = [0, *accumulate(len(model.phi) for model in models)]
         self.places = [slice(*pair) for pair in pairwise(ends)]
         self.q = ends[-1]
@@ -123,11 +123,7 @@ class Stack(Identified):
 
     def log_volume(self, zetas: Array) -> Array:
         phis, thetas = zetas[:, : self.q], zetas[:, self.q :]
-        slopes = [
-            self.target.slope(self.weights_at(phi), theta, self._margin)
-            for phi, theta in zip(phis, thetas, strict=True)
-        ]
-        return self.scores(phis, True)[1] + np.linalg.slogdet(np.array(slopes))[1]
+        return self.scores(phis, True)[1] + self.target.log_volume(self.weights(phis), thetas)
 
     def probability(self, zeta: Array) -> Array:
         if not self.models:

@@ -12,7 +12,7 @@ from types import MappingProxyType
 import numpy as np
 
 from bpslib.numerics import jackknife
-from bpslib.numerics.linear import Array, left_inverse, square_root
+from bpslib.numerics.linear import Array, left_inverse, square_root, whitener
 
 
 class System(ABC):
@@ -20,6 +20,10 @@ class System(ABC):
 
     names: tuple[str, ...]
     targets: tuple[str, ...]
+    #: The number of units.
+    n: int
+    #: False if an equation is a step function, as a quantile's is.
+    smooth = True
     #: (p, p)
     basis: Array
     #: (p,) the root of the equations, or of a just-identified part of them.
@@ -90,6 +94,18 @@ class Identified(System):
     def log_volume(self, zetas: Array) -> Array:
         """Return log |det dU_n/dzeta| at each row, up to a constant."""
 
+    @property
+    def has_density(self) -> bool:
+        """Whether the posterior has one: the equations are smooth, and none is redundant."""
+        return self.smooth and len(whitener(self.covariance)) == len(self.covariance)
+
+    def log_posterior(self, zetas: Array) -> Array:
+        """Return that density (B,): eta's at U_n(zeta), times the Jacobian; up to a constant."""
+        squares = ((self.mean(zetas) @ whitener(self.covariance).T) ** 2).sum(axis=1)
+        if np.isfinite(self.df):
+            squares = (self.df + zetas.shape[1]) * np.log1p(squares / self.df)
+        return np.asarray(self.log_volume(zetas) - squares / 2)
+
 
 class Moments(System):
     """At least as many equations as parameters, to be weighed against each other."""
@@ -135,9 +151,9 @@ class Moments(System):
         """Return the log posterior (B,) under the default prior, up to a constant."""
         return -0.5 * ((self.mean(psis) @ self.whitener.T) ** 2).sum(axis=1)
 
-    def marginal(self, needed: Array) -> "Marginal":
-        """Return the posterior of as few parameters as possible, the ``needed`` (p,) among them."""
-        return Marginal(self)
+    def realise(self, points: Array) -> tuple[Array, Array]:
+        """Return the parameters (B, p) that a chain's points stand for, and which exist (B,)."""
+        return points, np.ones(len(points), dtype=bool)
 
 
 class Marginal:
@@ -146,10 +162,14 @@ class Marginal:
     def __init__(self, system: Moments) -> None:
         self.chained, self._whole = np.arange(len(system.names)), system
 
-    def log_density(self, points: Array) -> Array:
-        """Return the log density (B,) of the chained parameters under the default prior."""
-        return self._whole.log_density(points)
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Return the log density (B,) under the default prior, and the parameters (B, p).
+
+        Those that are not chained are left at their estimates.
+        """
+        psis, exist = self._whole.realise(points)
+        return np.where(exist, self._whole.log_density(points), -np.inf), psis
 
     def complete(self, points: Array, rng: np.random.Generator) -> tuple[Array, int]:
         """Draw the other parameters. Returns all (B, p), and the number of draws made again."""
-        return points, 0
+        return self._whole.realise(points)[0], 0

@@ -11,7 +11,7 @@ from bpslib.numerics import roots
 from bpslib.numerics.binary import BinaryRegression
 from bpslib.numerics.linear import Array, solve_each, square_root, weighted_squares
 from bpslib.numerics.links import LINKS
-from bpslib.numerics.smooth import derivative, find_root
+from bpslib.numerics.smooth import derivative, find_root, steps_for
 from bpslib.numerics.weighting import Weights
 
 #: With fewer respondents than this on one side, an equation's total is far from normal.
@@ -31,6 +31,8 @@ class Target(ABC):
     """
 
     cautions: tuple[str, ...] = ()
+    #: False if the equations are step functions of theta.
+    smooth = True
 
     def __init__(self, names: tuple[str, ...], basis: Array | None = None) -> None:
         self.names, self.size = names, len(names)
@@ -51,6 +53,15 @@ class Target(ABC):
         An equation that is a step function is differenced across ``margin`` (r,), the total's
         margin of error.
         """
+
+    def log_volume(self, weights: Weights, thetas: Array) -> Array:
+        """Return log |det| of that derivative (B,), each at its own weights and theta."""
+        slopes = [self._slopes(w, thetas[draws]) for draws, w in weights.blocks()]
+        return np.asarray(np.linalg.slogdet(np.concatenate(slopes))[1])
+
+    def _slopes(self, w: Array, thetas: Array) -> Array:
+        """Return the derivatives (B, r, r) under weights (B, m)."""
+        raise NotImplementedError("A step function has no derivative.")
 
     def notes(self, theta: Array) -> list[str]:
         """Return what the user should be told about this estimate."""
@@ -107,6 +118,9 @@ class Means(Target):
 
     def slope(self, w: Array, theta: Array, margin: Array) -> Array:
         return -np.diag(w @ self._features[:, self.size :])
+
+    def log_volume(self, weights: Weights, thetas: Array) -> Array:
+        return np.asarray(np.log(weights.totals(self._features[:, self.size :])).sum(axis=1))
 
     def totals(self, weights: Weights, thetas: Array) -> Array:
         totals = weights.totals(self._features)
@@ -176,8 +190,11 @@ class Coefficients(Target):
         return theta
 
     def slope(self, w: Array, theta: Array, margin: Array) -> Array:
-        mean = self._mean(theta)
-        return -(self.x.T * (w * mean * (1 - mean) if self.logistic else w)) @ self.x
+        return np.asarray(self._slopes(w[None], theta[None])[0])
+
+    def _slopes(self, w: Array, thetas: Array) -> Array:
+        mean = self._mean(thetas)
+        return -weighted_squares(w * mean * (1 - mean) if self.logistic else w, self.x)
 
     def solve(self, weights: Weights, eta: Array, w: Array, theta: Array) -> tuple[Array, Array]:
         if self.logistic:
@@ -208,6 +225,12 @@ class Custom(Target):
 
     def slope(self, w: Array, theta: Array, margin: Array) -> Array:
         return derivative(self._weighted(w), theta)
+
+    def _slopes(self, w: Array, thetas: Array) -> Array:
+        # The draws are near each other, so the steps that suit one suit them all.
+        typical = steps_for(self._weighted(w[0]), np.median(thetas, axis=0))
+        pairs = zip(w, thetas, strict=True)
+        return np.array([derivative(self._weighted(row), theta, typical) for row, theta in pairs])
 
     def _weighted(self, w: Array) -> Callable[[Array], Array]:
         return lambda theta: self.function(theta) * (len(w) * w)[:, None]

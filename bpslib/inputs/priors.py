@@ -38,18 +38,31 @@ class Prior:
         """Return the log prior (B,) of parameters (B, p) on the user's scale."""
         return np.zeros(len(values)) + sum(d.logpdf(values[:, j]) for j, d in self.parts.items())
 
-    def warn_of_conflict(self, centre: Array, sd: Array) -> None:
-        """Warn where the data's estimate is beyond the prior's 0.1% or 99.9% predictive point."""
+    def __str__(self) -> str:
+        return "on " + ", ".join(self.names[j] for j in self.parts)
+
+    def _conflicts(self, centre: Array, sd: Array) -> list[int]:
+        """List the estimates that are beyond their prior's 0.1% or 99.9% predictive point."""
+        found = []
         for j, distribution in self.parts.items():
             grid = distribution.ppf(np.linspace(0.0001, 0.9999, 5000))
             below = special.ndtr((centre[j] - grid) / sd[j]).mean()
-            if min(below, 1 - below) < 0.001:
-                warn(
-                    f"The prior on {self.names[j]!r} (median {distribution.median():.3g}) "
-                    f"conflicts with the data (estimate {centre[j]:.3g}, standard error "
-                    f"{sd[j]:.2g}). The posterior may suit neither; check the prior's units and "
-                    "source."
-                )
+            found += [j] if min(below, 1 - below) < 0.001 else []
+        return found
+
+    def warn_of_conflict(self, centre: Array, sd: Array) -> None:
+        """Warn of those estimates."""
+        for j in self._conflicts(centre, sd):
+            warn(
+                f"The prior on {self.names[j]!r} (median {self.parts[j].median():.3g}) "
+                f"conflicts with the data (estimate {centre[j]:.3g}, standard error "
+                f"{sd[j]:.2g}). The posterior may suit neither; check the prior's units and source."
+            )
+
+    def is_sharp(self, centre: Array, sd: Array) -> bool:
+        """Say whether a prior is much narrower than the data's spread, or far from the data."""
+        narrow = (np.ptp(d.ppf([0.16, 0.84])) < sd[j] for j, d in self.parts.items())
+        return any(narrow) or bool(self._conflicts(centre, sd))
 
     def guesses(self, centre: Array, slopes: Array) -> list[tuple[Array, Array]]:
         """Guess where u is, if the data say u ~ N(0, I) and the parameters are centre + slopes u.

@@ -6,15 +6,18 @@ from functools import partial
 import numpy as np
 
 from bpslib.equations.correction import corrected
-from bpslib.equations.posterior import sample_posterior
+from bpslib.equations.posterior import with_prior
+from bpslib.equations.sampler import adaptive
 from bpslib.equations.systems import Identified
 from bpslib.errors import ConvergenceError, UnsolvedDrawWarning, counted, listed, warn
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Priors
-from bpslib.numerics.linear import BLOCK, Array, square_root, whitener
+from bpslib.numerics.linear import BLOCK, Array, square_root
 from bpslib.results.fit import Fit
 from bpslib.results.making import posterior_fit, targets_first
 from bpslib.samples.contract import Sample, check_sample
+
+CHAINS = 4
 
 
 def bps(
@@ -40,8 +43,9 @@ def bps(
     sample : CrossSection, Panel or Equations
     draws : int
     prior : mapping, optional
-        From a parameter's name to a frozen `scipy.stats` distribution. The posterior is then the
-        paper's equation 8, sampled by four Markov chains, since the two steps need a flat prior.
+        From a parameter's name to a frozen `scipy.stats` distribution. It multiplies the
+        posterior of the two steps, so a widening prior tends to no prior. Four Markov chains
+        sample the product. The posterior of a `Quantile` stays on the observed values.
     correction : {"leverage", "t", "leverage+t"}, optional
         As for `ps`: eta gets the corrected covariance, a t distribution, or both.
     rng : int or numpy.random.Generator, optional
@@ -55,11 +59,24 @@ def bps(
     """
     check_sample(sample, "bps")
     draws, rng = whole(draws, "draws", 20), generator(rng)
-    system = sample.identified("bps")
-    if prior is not None and prior != {}:
-        moments = corrected(sample, sample.moments("bps", "1"), correction)
-        return sample_posterior("BPS", sample, moments, draws, prior, rng)
-    return two_steps("BPS", sample, corrected(sample, system, correction), draws, rng)
+    system = corrected(sample.identified("bps"), correction)
+    if prior is None or prior == {}:
+        return two_steps("BPS", sample, system, draws, rng)
+
+    system.warn()
+    posterior = with_prior(system, prior)
+    values, mixing = adaptive(posterior, draws, CHAINS, rng)
+    return posterior_fit(
+        "BPS",
+        sample,
+        system.names,
+        system.targets,
+        values,
+        chains=CHAINS,
+        probability=system.probability(system.estimate),
+        diagnostics={"redundant_equations": 0, **mixing, **system.correction},
+        options={"prior": posterior.prior},
+    )
 
 
 def two_steps(
@@ -101,7 +118,6 @@ def two_steps(
     values = np.vstack(kept) @ system.basis.T
     if system.df > 10:  # a t distribution with fewer degrees of freedom has such tails anyway
         _warn_of_far_draws(values, system)
-    full_rank = len(whitener(system.covariance)) == len(root)
     return posterior_fit(
         method,
         sample,
@@ -110,7 +126,7 @@ def two_steps(
         values,
         probability=system.probability(system.estimate),
         diagnostics={"unsolved_draws": unsolved.total(), **system.correction},
-        density=partial(_log_density, system) if full_rank else None,
+        density=partial(_log_density, system) if system.has_density else None,
     )
 
 
@@ -148,10 +164,6 @@ def _advice(system: Identified) -> str:
 
 
 def _log_density(system: Identified, points: Array) -> Array:
-    """The density of eta at U_n(zeta), times the Jacobian of the change of variables."""
+    """Return the log posterior at points on the user's scale, in the order of a fit."""
     order = targets_first(system.names, system.targets)
-    zetas = np.linalg.solve(system.basis[order], points.T).T
-    squares = ((system.mean(zetas) @ whitener(system.covariance).T) ** 2).sum(axis=1)
-    if np.isfinite(system.df):
-        squares = (system.df + points.shape[1]) * np.log1p(squares / system.df)
-    return np.asarray(system.log_volume(zetas) - squares / 2)
+    return system.log_posterior(np.linalg.solve(system.basis[order], points.T).T)

@@ -1,11 +1,13 @@
 """The optimal Bayesian propensity score method (section 5 and appendix C of the paper)."""
 
 from bpslib.equations.correction import corrected
-from bpslib.equations.posterior import sample_posterior
+from bpslib.equations.posterior import Weighed
+from bpslib.equations.sampler import adaptive, random_walk
 from bpslib.errors import BpsError, suggest
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Priors
 from bpslib.results.fit import Fit
+from bpslib.results.making import posterior_fit
 from bpslib.samples.contract import Sample, check_sample
 
 SAMPLERS = ("adaptive", "random-walk")
@@ -33,9 +35,8 @@ def obps(
     draws : int
         Draws kept, over all chains.
     prior : mapping, optional
-        From a parameter's name to a frozen `scipy.stats` distribution. It multiplies the default
-        prior, which is flat for the target and is the one that `bps` implies for the response
-        coefficients.
+        From a parameter's name to a frozen `scipy.stats` distribution. As in `bps`, it multiplies
+        the posterior without a prior, which is flat for the values of the equations of `bps`.
     auxiliary : str, optional
         As for `ops`.
     chains : int
@@ -60,5 +61,21 @@ def obps(
         raise BpsError(f"sampler={sampler!r} is not known. {suggest(sampler, SAMPLERS)}")
     chains = whole(chains, "chains", 2)
     draws, rng = whole(draws, "draws", 5 * chains), generator(rng)
-    system = corrected(sample, sample.moments("obps", auxiliary), correction)
-    return sample_posterior("OBPS", sample, system, draws, prior, rng, chains, sampler)
+    system = corrected(sample.moments("obps", auxiliary), correction)
+    system.warn()
+
+    posterior = Weighed(system, prior, collapse=sampler == "adaptive")
+    run = adaptive if sampler == "adaptive" else random_walk
+    values, mixing = run(posterior, draws, chains, rng)
+
+    return posterior_fit(
+        "OBPS",
+        sample,
+        system.names,
+        system.targets,
+        values,
+        chains=chains,
+        probability=system.probability(posterior.minimum),
+        diagnostics={"redundant_equations": system.redundant, **mixing, **system.correction},
+        options={"auxiliary": auxiliary, "prior": posterior.prior},
+    )

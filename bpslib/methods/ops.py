@@ -45,7 +45,7 @@ def ops(sample: Sample, *, auxiliary: str | None = None, correction: str | None 
     """
     check_sample(sample, "ops")
     system = sample.moments("ops", auxiliary)
-    spread = corrected(sample, system, correction)
+    spread = corrected(system, correction)
     system.warn()
 
     psi = system.minimise()

@@ -34,7 +34,7 @@ def ps(sample: Sample, *, correction: str | None = None) -> Fit:
     (2.588, 0.2006)
     """
     check_sample(sample, "ps")
-    system = corrected(sample, sample.identified("ps"), correction)
+    system = corrected(sample.identified("ps"), correction)
     system.warn()
 
     bread = system.basis @ np.linalg.inv(system.jacobian)

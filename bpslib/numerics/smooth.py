@@ -28,7 +28,7 @@ def _mean(function: Function, point: Array) -> Array:
         return function(point).mean(axis=0)
 
 
-def _steps(function: Function, point: Array) -> Array:
+def steps_for(function: Function, point: Array) -> Array:
     """For each parameter, find a step that moves some equation by about 1e-5 of its size."""
     contributions = function(point)
     here, size = contributions.mean(axis=0), _size(contributions)
@@ -49,7 +49,7 @@ def _steps(function: Function, point: Array) -> Array:
 
 def derivative(function: Function, point: Array, steps: Array | None = None) -> Array:
     """Return the Jacobian (k, p) of the mean contribution, by central differences."""
-    steps = _steps(function, point) if steps is None else steps
+    steps = steps_for(function, point) if steps is None else steps
     return np.column_stack(
         [
             (_mean(function, point + step) - _mean(function, point - step)) / (2 * step.sum())
@@ -60,7 +60,7 @@ def derivative(function: Function, point: Array, steps: Array | None = None) -> 
 
 def minimise(function: Function, start: Array, weighting: Array) -> Array:
     """Minimise the length of ``weighting`` (rank, k) times the mean contribution."""
-    steps = _steps(function, start)
+    steps = steps_for(function, start)
     scale = 1e5 * steps
     result = optimize.least_squares(
         lambda u: weighting @ _mean(function, start + u * scale),
@@ -100,7 +100,7 @@ def find_root(function: Function, start: Array, names: tuple[str, ...]) -> Array
     point = minimise(function, start, np.diag(1 / np.where(np.isfinite(size), size, 1.0)))
     remaining = np.inf
     for _ in range(30):
-        contributions, steps = function(point), _steps(function, point)
+        contributions, steps = function(point), steps_for(function, point)
         jacobian = derivative(function, point, steps)
         if not (np.isfinite(jacobian).all() and np.isfinite(contributions).all()):
             break

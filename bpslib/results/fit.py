@@ -193,8 +193,8 @@ class Fit:
         """Return the joint highest-density region of all parameters, or of those named.
 
         For all parameters of `bps` without a prior the density is known exactly, unless the
-        equations' covariance is singular. Otherwise it is a kernel estimate from the draws, which
-        is good for two or three parameters.
+        target is a quantile or the equations' covariance is singular. Otherwise it is a kernel
+        estimate from the draws, which is good for two or three parameters.
         """
         _check_level(level)
         draws = self._require_draws("a highest-density region")
