@@ -9,7 +9,7 @@ from bpslib.equations.stack import Stack
 from bpslib.equations.systems import Moments
 from bpslib.errors import ConvergenceError, listed
 from bpslib.inputs.formulas import ModelMatrix
-from bpslib.numerics.linear import Array, orthonormalise
+from bpslib.numerics.linear import Array, orthonormalise, whitener
 
 #: A balance equation is redundant when the others leave less than this share of its variance.
 REDUNDANT = 1e-7
@@ -135,14 +135,14 @@ class Balanced(Moments):
     @cached_property
     def _minimum(self) -> Array:
         size, rest = self.size, self.rest
-        whitener, point = self.whitener[:rest, :rest], self.estimate[:size]
+        whiten, point = self.whitener[:rest, :rest], self.estimate[:size]
         residual = np.zeros(rest)
         if rest > size:
             with np.errstate(over="ignore", invalid="ignore"):
                 result = optimize.least_squares(
                     lambda step: self._nuisance(point + step),
                     np.zeros(size),
-                    jac=lambda step: whitener @ self._nuisance_jacobian(point + step),
+                    jac=lambda step: whiten @ self._nuisance_jacobian(point + step),
                     method="lm",
                     x_scale=np.full(size, self.stack.n**-0.5),
                     ftol=1e-13,
@@ -164,9 +164,33 @@ class Balanced(Moments):
             )
         return np.concatenate([point, theta[0]])
 
-    def criterion(self, psi: Array) -> float:
-        # The target's equation is solved, even where it is a step function that only crosses 0.
-        return float((self._nuisance(psi) ** 2).sum())
+    def _left_over(self, psi: Array) -> tuple[float, Array]:
+        """Test the imbalance that the first estimate leaves, by a score test.
+
+        The minimum of the criterion is no test here. If response varies little, a small change in
+        phi makes every probability the same and U_3 redundant, which hides any imbalance.
+
+        The imbalance is the sum over response models of d (delta - pi) h, with h the auxiliaries
+        over the chance of getting that far. Fitting phi takes out what the scores explain of h.
+        """
+        stack, x = self.stack, self._x @ self.kept
+        contributions, variance = np.zeros(x.shape), np.zeros(2 * x.shape[1:])
+        reached = np.ones(stack.n)
+        for model, at in zip(stack.models, stack.places, strict=True):
+            rows, fit, link = model.rows, model.regression, model.link
+            terms = fit.signed * np.where(fit.responded, 1.0, -1.0)[:, None]
+            t, d = terms @ stack.phi[at], stack.sampling.weights[rows]
+            pi, z = (
+                link.probability(t),
+                terms * (link.slope(t, True) + link.slope(-t, False))[:, None],
+            )
+            reached[rows] *= pi
+            h, spread = x[rows] / reached[rows, None], d * pi * (1 - pi)
+            h -= z @ np.linalg.solve((z.T * spread) @ z, (z.T * spread) @ h)
+            contributions[rows] += h * (d * (fit.responded - pi))[:, None]
+            variance += (h.T * (d * spread)) @ h / stack.n**2
+        whitened = contributions @ whitener(variance).T
+        return float((whitened.mean(axis=0) ** 2).sum()), stack.sampling.covariance(whitened)
 
     def first_step_root(self) -> Array:
         rows = np.r_[: self.size, self.rest : len(self.working)]

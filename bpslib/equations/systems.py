@@ -10,6 +10,7 @@ from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
+from scipy import special
 
 from bpslib.numerics import jackknife
 from bpslib.numerics.linear import Array, left_inverse, square_root, whitener
@@ -122,9 +123,23 @@ class Moments(System):
     def minimise(self) -> Array:
         """Return the point (p,) that minimises the length of ``whitener @ U_n``."""
 
-    def criterion(self, psi: Array) -> float:
-        """Return the squared length of ``whitener @ U_n`` at the minimum ``psi``."""
-        return float(((self.whitener @ self.mean(psi[None])[0]) ** 2).sum())
+    def over_identification(self, psi: Array) -> dict[str, float]:
+        """Test the equations that are left over at the minimum ``psi``."""
+        if len(self.whitener) == len(psi):
+            return {"j_statistic": 0.0, "j_df": 0, "j_p_value": 1.0}
+        statistic, spread = self._left_over(psi)
+        if np.isinf(self.df):
+            p_value = special.chdtrc(len(spread), statistic)
+        else:  # Rao and Scott's correction
+            df = np.trace(spread) ** 2 / (spread**2).sum()
+            p_value = special.fdtrc(df, df * self.df, statistic / np.trace(spread))
+        return {"j_statistic": statistic, "j_df": len(spread), "j_p_value": float(p_value)}
+
+    def _left_over(self, psi: Array) -> tuple[float, Array]:
+        """Return their sum of squares once whitened, and their covariance under the design."""
+        unfitted = np.linalg.qr(self.whitener @ self.jacobian, "complete")[0][:, len(psi) :]
+        values, into = self.whitener @ self.mean(psi[None])[0], unfitted.T @ self.whitener
+        return float(values @ values), into @ self.covariance @ into.T
 
     def _bread(self) -> Array:
         return left_inverse(self.whitener @ self.jacobian) @ self.whitener

@@ -5,7 +5,6 @@ from dataclasses import replace
 from bpslib.equations.kott_chang import Calibration, warn_of_target, weighted_fit
 from bpslib.equations.stack import warn_of_weights
 from bpslib.errors import BpsError
-from bpslib.methods.ops import over_identification
 from bpslib.methods.ps import ps
 from bpslib.numerics.linear import left_inverse
 from bpslib.results.fit import Fit
@@ -81,5 +80,5 @@ def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
         log_slope,
         -system.contributions(phi) @ bread.T,
         coefficients=(system.names, system.basis, phi),
-        diagnostics={"instrument_f": strength, **over_identification(system, phi)},
+        diagnostics={"instrument_f": strength, **system.over_identification(phi)},
     )

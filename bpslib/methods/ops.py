@@ -1,11 +1,7 @@
 """The optimal propensity score estimator, by GMM (section 5 of the paper)."""
 
-import numpy as np
-from scipy import special
-
 from bpslib.equations.correction import corrected
-from bpslib.equations.systems import Moments
-from bpslib.numerics.linear import Array, left_inverse
+from bpslib.numerics.linear import left_inverse
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
 from bpslib.samples.contract import Sample, check_sample
@@ -19,8 +15,9 @@ def ops(sample: Sample, *, auxiliary: str | None = None, correction: str | None 
     standard error is never larger than that of `ps`. Balance equations that repeat the others,
     as under a saturated response model, are left out.
 
-    The minimum is the over-identification statistic, in ``diagnostics`` with its p-value. A small
-    p-value says that the response model is wrong. In small samples the test rejects too rarely.
+    ``diagnostics`` has an over-identification test, whose small p-value says that the response
+    model is wrong. It is a score test of the imbalance that the weights of `ps` leave. For
+    `Equations` it is the minimum itself, which rejects too rarely if some are nearly redundant.
 
     Under a `Design`, W treats the units as independent, since a few clusters cannot estimate it.
     The covariance is then a sandwich, which may exceed that of `ps`, and the test has the
@@ -63,23 +60,8 @@ def ops(sample: Sample, *, auxiliary: str | None = None, correction: str | None 
         probability=system.probability(psi),
         diagnostics={
             "redundant_equations": system.redundant,
-            **over_identification(system, psi),
+            **system.over_identification(psi),
             **spread.correction,
         },
+        options={"auxiliary": auxiliary},
     )
-
-
-def over_identification(system: Moments, psi: Array) -> dict[str, float]:
-    """Test the equations that are left over once the parameters are fitted."""
-    extra = len(system.whitener) - len(psi)
-    if not extra:
-        return {"j_statistic": 0.0, "j_df": 0, "j_p_value": 1.0}
-    statistic = system.criterion(psi)
-    if np.isinf(system.df):
-        p_value = special.chdtrc(extra, statistic)
-    else:
-        left_over = np.linalg.qr(system.whitener @ system.jacobian, "complete")[0][:, -extra:]
-        spread = left_over.T @ system.whitener @ system.covariance @ system.whitener.T @ left_over
-        df = np.trace(spread) ** 2 / (spread**2).sum()
-        p_value = special.fdtrc(df, df * system.df, statistic / np.trace(spread))
-    return {"j_statistic": statistic, "j_df": extra, "j_p_value": float(p_value)}

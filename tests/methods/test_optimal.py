@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import optimize, special, stats
 
 import bpslib as bp
@@ -45,7 +46,49 @@ def test_ops_is_the_gmm_estimate_of_the_papers_equations():
         table.se, np.diag(np.linalg.inv(slopes.T @ slopes)) ** 0.5, rtol=1e-4
     )
     assert fit.diagnostics["j_df"] == 2
-    assert fit.diagnostics["j_p_value"] == pytest.approx(stats.chi2.sf(2 * peer.cost, 2))
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_the_test_is_the_score_test_of_the_terms_that_the_weights_imply(link):
+    data = simulation.study_one("R1", "m2", rng=1)
+    links = sm.families.links
+    curve = {"logit": links.Logit, "probit": links.Probit, "cloglog": links.CLogLog}[link]()
+    x = data[["x1", "x2"]].to_numpy()
+    peer = sm.GLM(data.y.notna(), sm.add_constant(x), sm.families.Binomial(curve)).fit(tol=1e-12)
+    pi = peer.fittedvalues.to_numpy()[:, None]
+    extra = (x - x.mean(axis=0)) * (1 - pi) * curve.deriv(pi)
+    expected = peer.score_test(exog_extra=extra, observed=False)
+    found = bp.ops(bp.CrossSection(data, "y", "x1 + x2", link)).diagnostics
+    assert found["j_statistic"] == pytest.approx(np.ravel(expected[0])[0], rel=1e-4)
+    assert found["j_p_value"] == pytest.approx(np.ravel(expected[1])[0], rel=1e-4)
+
+
+def rejects(rng, kind):
+    x, z = rng.standard_normal((2, 600))
+    c = np.arange(600) // 10
+    odds = {"related": 1 + x, "u-shaped": 0.5 * x**2, "clusters": 1 + rng.standard_normal(60)[c]}
+    seen = rng.random((2, 600)) < special.expit(odds.get(kind, 1.0))
+    data = pd.DataFrame({"x": x, "z": z, "c": c, "y": np.where(seen[0], x + z**2, np.nan)})
+    if kind == "panel":
+        data["last"] = data.y.where(seen[1]) + rng.standard_normal(600)
+        sample = bp.Panel(data, ["z", "y", "last"], "x")
+    else:
+        design = bp.Design(cluster="c") if kind == "clusters" else None
+        sample = bp.CrossSection(data, "y", "x + z", design=design)
+    return bp.ops(sample).diagnostics["j_p_value"] < 0.1
+
+
+@pytest.mark.filterwarnings("ignore::bpslib.ExtremeWeightWarning")
+@pytest.mark.parametrize("kind", ["unrelated", "related", "clusters", "panel"])
+def test_the_test_rejects_a_right_model_as_often_as_it_says(kind):
+    rng = np.random.default_rng(1)
+    lowest, highest = stats.binom.interval(0.9998, 200, 0.1)
+    assert lowest <= sum(rejects(rng, kind) for _ in range(200)) <= highest
+
+
+def test_the_test_sees_a_bend_where_the_fitted_slopes_are_zero():
+    rng = np.random.default_rng(1)
+    assert sum(rejects(rng, "u-shaped") for _ in range(30)) > stats.binom.isf(1e-4, 30, 0.1)
 
 
 def test_obps_draws_follow_the_posterior_found_by_importance_sampling():
