@@ -31,9 +31,7 @@ class Noise(NamedTuple):
 class Chains(NamedTuple):
     """The kept draws of C chains."""
 
-    theta: Array  # (C, draws)
-    phi: Array  # (C, draws, p)
-    gamma: Array  # (C, draws, g)
+    zeta: Array  # (C, draws, g + p + 1)
     redrawn: Array  # (C, 2): how often γ*, and how often φ*, had no root and was drawn again
     stopped: Array  # (C,): true of a chain that failed, whose draws mean nothing
 
@@ -67,7 +65,7 @@ class _Source:
             self.redrawn[0] += left.size
             normals[left, :g] = self.rng.standard_normal((left.size, g))
         else:
-            self.stopped = True
+            self.stopped, gamma[left] = True, self.model.gamma
         self.gamma = np.vstack([self.gamma[-1], gamma])
         return Noise(*self._untilted(self.gamma[:-1]), normals)
 
@@ -88,10 +86,10 @@ def run_chains(
     selections: Sequence[Selection],
     rngs: Sequence[np.random.Generator],
     tilt: Array,
-    *,
     burn_in: int,
     draws: int,
     thin: int = 1,
+    *,
     together: bool = False,
     coupled: bool = True,
 ) -> Chains:
@@ -102,61 +100,41 @@ def run_chains(
     when one does. Unless `coupled`, the outcome model's part of η* is independent of the rest.
     """
     sources = [_Source(*pair) for pair in zip(selections, rngs, strict=True)]
-    data = Completed.stack(
-        [each.y for each in selections],
-        [each.responded for each in selections],
-        [each.terms for each in selections],
-        [coupled * source.scores for source in sources],
-    )
+    arrays = [
+        (each.y, each.responded, each.terms, coupled * source.scores)
+        for each, source in zip(selections, sources, strict=True)
+    ]
+    data = Completed(*map(np.array, zip(*arrays, strict=True)))
     model, (count, p, n) = selections[0].model, data.folded.shape
     g, size = len(model.gamma), int(np.clip(_BLOCK_CELLS // n, 1, 250))
-    kept = Chains(
-        theta=np.zeros((count, draws)),
-        phi=np.zeros((count, draws, p)),
-        gamma=np.zeros((count, draws, g)),
-        redrawn=np.zeros((count, 2), int),
-        stopped=np.zeros(count, bool),
-    )
-    running = np.arange(count)
+    kept, stopped = [], np.zeros(count, bool)
     total = burn_in + draws * thin
     for first in range(0, total, size):
-        steps, live = min(size, total - first), [sources[chain] for chain in running]
-        block = _draw_block(live, steps, data.missing.shape[1])
-        theta, phi = np.empty((len(live), steps)), np.empty((len(live), steps, p))
+        steps = min(size, total - first)
+        block = _draw_block(sources, steps, data.missing.shape[1])
+        stopped |= [source.stopped for source in sources]
+        zeta = np.empty((count, steps, g + p + 1))
+        zeta[..., :g] = [source.gamma[1:] for source in sources]
+        phi, theta = zeta[..., g:-1], zeta[..., -1]
         for t in range(steps):
             noise = Noise(block.latent[t], block.variance[t], block.normals[t])
             phi[:, t], theta[:, t], solved = step(data, model, tilt, noise)
             for _ in range(ATTEMPTS):
-                if solved.all():
+                if not (left := np.flatnonzero(~solved & ~stopped)).size:
                     break
-                left = np.array([row for row in np.flatnonzero(~solved) if not live[row].stopped])
-                if not left.size:
-                    break
-                for row in left:
-                    live[row].redraw(t, noise, row)
+                for row in left.tolist():
+                    sources[row].redraw(t, noise, row)
                 again = Noise(*(part[left] for part in noise))
                 phi[left, t], theta[left, t], solved[left] = step(
                     data.take(left), model, tilt[left], again
                 )
-            tilt = phi[:, t, -1]
-            for row in np.flatnonzero(~solved):
-                live[row].stopped, tilt[row] = True, 0.0
-            if (together and not solved.all()) or not solved.any():
-                return kept._replace(stopped=np.ones(count, bool))
-
+            stopped |= ~solved
+            if stopped.any() if together else stopped.all():
+                return Chains(zeta, np.zeros((count, 2), int), np.ones(count, bool))
+            tilt = np.where(stopped, 0.0, phi[:, t, -1])  # a stopped chain idles
         done = np.arange(first, first + steps) + 1 - burn_in
-        keep = (done > 0) & (done % thin == 0)
-        where = np.ix_(running, done[keep] // thin - 1)
-        kept.theta[where], kept.phi[where] = theta[:, keep], phi[:, keep]
-        kept.gamma[where] = [source.gamma[1:][keep] for source in live]
-        going = np.array([not source.stopped for source in live])
-        if not going.any():
-            break
-        if not going.all():
-            running, data, tilt = running[going], data.take(going), tilt[going]
-    kept.redrawn[:] = [source.redrawn for source in sources]
-    kept.stopped[:] = [source.stopped for source in sources]
-    return kept
+        kept.append(zeta[:, (done > 0) & (done % thin == 0)])
+    return Chains(np.hstack(kept), np.array([source.redrawn for source in sources]), stopped)
 
 
 def _draw_block(sources: list[_Source], steps: int, width: int) -> Noise:

@@ -1,22 +1,15 @@
-"""Calibration equations, which need the response probabilities of respondents only."""
-
-from collections.abc import Mapping, Sequence
-from typing import Any
+"""Kott and Chang's equations, which balance the covariates and the instruments."""
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize
 
+from bpslib.equations.respondents import Respondents, Weighting
+from bpslib.equations.stack import warn_of_weights
 from bpslib.equations.systems import Moments
-from bpslib.errors import BpsError, ConvergenceError, counted, listed, warn
+from bpslib.errors import BpsError, ConvergenceError, counted, listed
 from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise, whitener
-from bpslib.numerics.links import Link
 from bpslib.numerics.roots import TOLERANCE
-from bpslib.numerics.weighting import CERTAIN
-from bpslib.results.fit import Fit
-from bpslib.results.making import wald_fit
-from bpslib.samples import nonignorable
-from bpslib.samples.cross_section import CrossSection
 
 #: Changes in the outcome's standardised coefficients from which to search, in turn.
 _STARTS = (0.0, 0.5, -0.5, 1.5, -1.5)
@@ -24,80 +17,56 @@ _STARTS = (0.0, 0.5, -0.5, 1.5, -1.5)
 _FEWEST_STAND_INS = 5
 
 
-def weight_and_slope(link: Link, t: Array) -> tuple[Array, Array]:
-    """Return 1 / pi(t), kept finite for a search that strays, and d log pi / dt."""
-    t = t.clip(-30 if link.name != "probit" else -8, CERTAIN)
-    return 1 / link.probability(t), link.slope(t, True)
-
-
-class Calibration(Moments):
+class KottChang(Weighting, Moments):
     """The mean of d (delta / pi(phi; x1, y) - 1) h, where h is x1 and the instruments.
 
-    Units that are sure to respond contribute nothing.
-
-    Attributes
-    ----------
-    terms : (m, p) array
-        The respondents' terms, orthonormal; zero for those sure to respond.
+    ``own`` holds the respondents' values of the terms that involve the outcome.
     """
 
-    def __init__(self, sample: CrossSection, instruments: ModelMatrix) -> None:
-        self.sample, self.df, self.targets = sample, sample.sampling.df, ()
-        known, d, seen = sample._known, sample.sampling.weights, sample.complete
-        own, own_names = nonignorable.outcome_terms(sample)
-        ignorable = nonignorable.ignorable_fit(sample)
-        self._uncertain, rows = ignorable.rows[seen], ignorable.rows
+    #: The instruments' F statistic.
+    strength: float
 
+    def __init__(self, seen: Respondents, own: ModelMatrix, instruments: ModelMatrix) -> None:
+        ignorable, d = seen.ignorable, seen.sampling.weights
+        known, rows = ignorable.matrix, ignorable.rows
         both = np.hstack([known.values, instruments.values])
         kept, basis = orthonormalise(both[rows], d[rows])
-        self._h = both[:, kept] @ basis * (d * rows)[:, None]
         covariates = kept[kept < len(known.names)]
-        if (found := len(kept) - len(covariates)) < len(own_names):
+        if (found := len(kept) - len(covariates)) < len(own.names):
             raise BpsError(
-                f"bp.kc needs an instrument for each term in the outcome ({listed(own_names)}), "
+                f"bp.kc needs an instrument for each term in the outcome ({listed(own.names)}), "
                 f"but instruments adds {counted(found, 'term')} to the response model. Name a "
                 "variable that predicts the outcome and is not in the response model, or use "
                 "bp.sensitivity, which needs none."
             )
-        names = (*(known.names[j] for j in covariates), *own_names)
-        terms = np.hstack([known.values[:, covariates], own])
-        fitted = ModelMatrix(terms[seen & rows], names, {})
-        self.basis = fitted.basis("response model, among respondents,", d[seen & rows])
+        names = (*(known.names[j] for j in covariates), *own.names)
+        terms = np.hstack([known.values[seen.rows][:, covariates], own.values])
+        fitted = ModelMatrix(terms[rows[seen.rows]], names, {})
+        self.basis = fitted.basis("response model, among respondents,", d[seen.rows & rows])
         self.names = tuple(f"response:{name}" for name in names)
-        self.terms = terms[seen] @ self.basis * self._uncertain[:, None]
         self._own = np.arange(len(names)) >= len(covariates)
+        super().__init__(seen, terms @ self.basis, both[:, kept] @ basis * (d * rows)[:, None])
 
-        at_random = ignorable.factor(seen, slice(None)).predictor(ignorable.phi[None])[0]
+        at_random = ignorable.factor(seen.rows, slice(None)).predictor(ignorable.phi[None])[0]
         self.move_to(np.linalg.lstsq(self.terms, at_random * self._uncertain)[0])
-
-    def weights(self, phi: Array) -> tuple[Array, Array]:
-        """Return 1 / pi for the respondents (m,), and d log pi / d phi (m, p)."""
-        t = np.where(self._uncertain, self.terms @ phi, CERTAIN)
-        weight, slope = weight_and_slope(self.sample.link, t)
-        return weight, self.terms * slope[:, None]
-
-    def contributions(self, phi: Array) -> Array:
-        """Return the units' contributions (n, k)."""
-        excess = np.full(self.sample.n, -1.0)
-        excess[self.sample.complete] += self.weights(phi)[0]
-        return self._h * excess[:, None]
 
     def mean(self, zetas: Array) -> Array:
         return np.array([self.contributions(phi).mean(axis=0) for phi in zetas])
 
-    def _derivative(self, phi: Array) -> Array:
-        weight, log_slope = self.weights(phi)
-        return -(self._h[self.sample.complete].T * weight) @ log_slope / self.sample.n
-
     def move_to(self, phi: Array, *, reweigh: bool = True) -> None:
         """Take the derivative and covariance at phi, and the weight matrix too if ``reweigh``."""
         contributions = self.contributions(phi)
-        self.estimate, self.jacobian = phi, self._derivative(phi)
-        self.covariance = self.sample.sampling.covariance(contributions)
+        self.estimate, self.jacobian = phi, self.derivative(phi)
+        self.covariance = self.covariance_of(contributions)
         if reweigh:
-            self.working = contributions.T @ contributions / self.sample.n**2
+            self.working = contributions.T @ contributions / self.n**2
             self.whitener = whitener(self.working)
             self.redundant = len(self.working) - len(self.whitener)
+
+    def warn(self) -> None:
+        weight = self.weights(self.estimate)[0]
+        warn_of_weights(weight, float(self._share @ weight))
+        self.warn_of_target(weight)
 
     def minimise(self) -> Array:
         """Search from several starts, and judge each by its residual, not the optimiser's word."""
@@ -106,7 +75,7 @@ class Calibration(Moments):
             return self.whitener @ self.mean(phi[None])[0]
 
         def slopes(phi: Array) -> Array:
-            return self.whitener @ self._derivative(phi)
+            return self.whitener @ self.derivative(phi)
 
         nearest, degenerate = np.inf, None
         for change in _STARTS if len(self.whitener) >= len(self.estimate) else ():
@@ -135,59 +104,7 @@ class Calibration(Moments):
         )
         raise ConvergenceError(
             f"The Kott-Chang equations have no root that can be used: {found}. No plausible "
-            f"dependence of response on {self.sample.outcome!r} makes the weighted respondents "
+            f"dependence of response on {self.seen.outcome!r} makes the weighted respondents "
             "match the sample on the instruments. An instrument may be too weak, or may affect "
             "response itself. Try another, or use bp.sensitivity, which needs none."
         )
-
-
-def weighted_fit(
-    method: str,
-    sample: CrossSection,
-    weight: Array,
-    log_slope: Array,
-    influence: Array,
-    *,
-    coefficients: tuple[Sequence[str], Array, Array] | None = None,
-    diagnostics: Mapping[str, Any] | None = None,
-) -> Fit:
-    """Solve the target's weighted equations, and add the error in phi to their sandwich.
-
-    ``weight`` (m,) is 1 / pi and ``log_slope`` (m, p) is d log pi / d phi, for the respondents.
-    The error in phi is the mean of ``influence`` (n, p). To report phi too, give
-    ``coefficients``: its names, basis and estimate.
-    """
-    target, sampling, seen = sample.target, sample.sampling, sample.complete
-    w = sampling.weights[seen] * weight / sample.n
-    theta = target.fit(w)
-    weighted = target.residuals(theta) * w[:, None]
-    contributions = -influence @ (log_slope.T @ weighted)
-    contributions[seen] += sample.n * weighted
-    spread = np.sqrt(np.diag(sampling.covariance(contributions)))
-    slope = target.slope(w, theta, special.stdtrit(sampling.df, 0.975) * spread)
-    errors = -np.linalg.solve(slope, contributions.T).T
-
-    names, basis, estimate = target.names, target.basis, theta
-    if coefficients is not None:
-        names, basis = (*names, *coefficients[0]), linalg.block_diag(basis, coefficients[1])
-        estimate, errors = np.append(theta, coefficients[2]), np.hstack([errors, influence])
-    probability = np.full(sample.n, np.nan)
-    probability[seen] = 1 / weight
-    return wald_fit(
-        method,
-        sample,
-        names,
-        target.names,
-        basis @ estimate,
-        basis @ sampling.covariance(errors) @ basis.T,
-        df=sampling.df,
-        probability=probability,
-        diagnostics=diagnostics,
-    )
-
-
-def warn_of_target(sample: CrossSection, weight: Array) -> None:
-    """Issue the estimand's own warnings, under the respondents' weights 1 / pi (m,)."""
-    w = sample.sampling.weights[sample.complete] * weight / sample.n
-    for note in sample.target.notes(sample.target.fit(w)):
-        warn(note)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from bpslib.equations.selection import Selection
-from bpslib.numerics.linear import Array
+from bpslib.errors import warn
+from bpslib.numerics.fixed_point import fixed_point
+from bpslib.numerics.linear import Array, solve_each
 
 
 class Linearised(NamedTuple):
@@ -33,30 +35,37 @@ class MeanScore:
         self.location, self.scale = self.model.latent(self.model.gamma)
         self.values, self.log_weights = self.model.candidates(self.location, self.scale, errors)
 
-    def fractional_weights(self, tilt: float) -> Array:
-        """Return w_ij ∝ exp(−φ₂ y*_ij), with each row summing to one (m, b)."""
-        return softmax(self.log_weights - tilt * self.values, axis=1)
+    def solve(self, start: Array | None = None) -> Linearised | None:
+        """Run the EM algorithm, by default from no dependence on the outcome; None if it fails."""
+        phi = fixed_point(self._update, np.zeros(self.seen.shape[1]) if start is None else start)
+        return None if phi is None else self._linearise(phi)
 
-    def maximise(self, weights: Array, phi: Array) -> Array | None:
-        """Fit the response model with these fractional weights, by Newton's method from phi."""
+    def _update(self, phi: Array) -> Array | None:
+        """Make an E-step, and one Newton step of the M-step: the limit is the same."""
+        score, information = self._completed(phi)
+        step = solve_each(information[None], score[None])[0]
+        size = np.abs(step).max()
+        return phi + step / max(1.0, size) if np.isfinite(size) else None
+
+    def _completed(self, phi: Array) -> tuple[Array, Array]:
+        """Return the score (p,) and information (p, p) under the weights w_ij ∝ exp(−φ₂ y*_ij).
+
+        A unit's candidates share its covariates, so no design of m b rows is built.
+        """
         x, y, seen = self.covariates, self.values, self.seen
-        for _ in range(30):
-            pi = expit((x @ phi[:-1])[:, None] + phi[-1] * y)
-            mass, miss = weights * pi, expit(-seen @ phi)
-            score = seen.T @ miss - np.append(x.T @ mass.sum(axis=1), np.vdot(mass, y))
-            try:
-                step = np.linalg.solve(self._information(mass * (1 - pi), miss), score)
-            except np.linalg.LinAlgError:
-                return None
-            size = np.abs(step).max()
-            if not np.isfinite(size):
-                return None
-            phi = phi + step / max(1.0, size)
-            if size < 1e-4:  # what is left is about its square, and EM goes on from here
-                return phi
-        return None
+        pi, miss = expit((x @ phi[:-1])[:, None] + phi[-1] * y), expit(-seen @ phi)
+        mass = softmax(self.log_weights - phi[-1] * y, axis=1) * pi
+        score = seen.T @ miss - np.append(x.T @ mass.sum(axis=1), np.vdot(mass, y))
+        curvature = mass * (1 - pi)
+        by_y = curvature * y
+        information = (seen.T * (miss * (1 - miss))) @ seen
+        information[:-1, :-1] += (x.T * curvature.sum(axis=1)) @ x
+        information[:-1, -1] += x.T @ by_y.sum(axis=1)
+        information[-1, :-1] = information[:-1, -1]
+        information[-1, -1] += np.vdot(by_y, y)
+        return score, information
 
-    def linearise(self, phi: Array) -> Linearised | None:
+    def _linearise(self, phi: Array) -> Linearised | None:
         """Return θ̂ and the sandwich covariance at the root phi, or None if it is not stable.
 
         A unit's ε are part of its contribution, so the covariance includes the imputation
@@ -76,7 +85,7 @@ class MeanScore:
             up, down = ([v + s * (i == which) for i, v in enumerate(point)] for s in (h, -h))
             return (self._nonrespondents(*up) - self._nonrespondents(*down)).T / (2 * h * n)
 
-        k = model.design.shape[1]
+        k = model.nonrespondents.shape[1]
         jacobian = np.zeros((g + p + 1, g + p + 1))
         jacobian[:g, :g] = model.jacobian
         jacobian[g:, :k] = slope(2) @ model.nonrespondents
@@ -86,8 +95,7 @@ class MeanScore:
         jacobian[g:-1, g:-1] -= (seen.T * (miss * (1 - miss))) @ seen / n
         jacobian[-1, -1] = -1
 
-        pi = expit(point[0][:, None] + phi[-1] * self.values)
-        complete = self._information(self.fractional_weights(phi[-1]) * pi * (1 - pi), miss) / n
+        complete = self._completed(phi)[1] / n
         kept = np.linalg.eigvals(np.linalg.solve(complete, -jacobian[g:-1, g:-1])).real.min()
         if not kept > 1e-6:
             return None
@@ -104,12 +112,21 @@ class MeanScore:
         parts = [self.covariates * score.sum(axis=1)[:, None], (score * y).sum(axis=1)]
         return np.column_stack([*parts, (weights * y).sum(axis=1)])
 
-    def _information(self, curvature: Array, miss: Array) -> Array:
-        """Return Σ π(1 − π) z z' over the respondents and the weighted candidates (p, p)."""
-        x, by_y = self.covariates, curvature * self.values
-        information = (self.seen.T * (miss * (1 - miss))) @ self.seen
-        information[:-1, :-1] += (x.T * curvature.sum(axis=1)) @ x
-        information[:-1, -1] += x.T @ by_y.sum(axis=1)
-        information[-1, :-1] = information[:-1, -1]
-        information[-1, -1] += np.vdot(by_y, self.values)
-        return information
+
+def warn_if_too_few(selection: Selection, solution: Linearised, imputations: int) -> None:
+    """Solve again with exact expectations, the limit of many imputations, and compare.
+
+    Looking only at the imputed values would not do: a weak instrument magnifies their error.
+    """
+    limit = MeanScore(selection).solve(solution.phi)
+    if limit is None:
+        warn(
+            f"The estimate depends on the values drawn with imputations={imputations}: with "
+            "unlimited imputations, the EM algorithm finds no stable root. Ask for more "
+            "imputations, find a stronger instrument, or use bp.sensitivity."
+        )
+    elif (size := abs(solution.theta - limit.theta) / solution.covariance[-1, -1] ** 0.5) > 0.4:
+        warn(
+            f"With imputations={imputations}, the estimate is {size:.1f} standard errors from the "
+            "one that unlimited imputations would give. Ask for more imputations."
+        )

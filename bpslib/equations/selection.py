@@ -4,49 +4,20 @@ import numpy as np
 from scipy import linalg
 
 from bpslib.equations.outcome_models import Binary, Normal, OutcomeModel
-from bpslib.errors import BpsError, suggest
+from bpslib.equations.respondents import Respondents
+from bpslib.errors import BpsError
 from bpslib.inputs.formulas import ModelMatrix
 from bpslib.numerics.linear import Array, orthonormalise
-from bpslib.samples import nonignorable
-from bpslib.samples.cross_section import CrossSection
-from bpslib.samples.estimands import Mean
 
 FAMILIES: dict[str, type[OutcomeModel]] = {"normal": Normal, "binary": Binary}
-
-
-def check_selection(
-    sample: CrossSection, outcome_model: str, family: str | None, method: str
-) -> ModelMatrix:
-    """Raise unless `fi` and `bda` apply; return the outcome model's terms."""
-    nonignorable.check_cross_section(sample, method)
-    if sample.link.name != "logit":
-        raise BpsError(
-            f"bp.{method} needs link='logit', not {sample.link.name!r}: only then is the "
-            "nonrespondents' distribution an exponential tilt of the respondents'. Use the logit "
-            "link, or bp.kc or bp.sensitivity, which take any link."
-        )
-    if sample.design is not None:
-        raise BpsError(
-            f"bp.{method} treats the units as independent and unweighted, so it cannot use a "
-            "Design. Use bp.kc or bp.sensitivity, which can."
-        )
-    if not isinstance(sample.estimand, Mean) or sample.estimand.by is not None:
-        raise BpsError(
-            f"bp.{method} estimates the overall mean or proportion only, not the "
-            f"{sample.describe()}. Use bp.kc or bp.sensitivity, which take any estimand."
-        )
-    if family is not None and family not in tuple(FAMILIES):
-        raise BpsError(f"family={family!r} is not known. {suggest(family, FAMILIES)}")
-    matrix = nonignorable.predictors(sample, outcome_model, "outcome model")
-    nonignorable.check_intercept(matrix, outcome_model, method)
-    return matrix
 
 
 class Selection:
     """The two models as standardised arrays, with the nonrespondents first.
 
     The parameters are ζ = (γ, φ, θ). Nonrespondents are sorted by their covariates, so that the
-    imputations drawn from a seed do not depend on the order of the rows.
+    imputations drawn from a seed do not depend on the order of the rows. ``term`` names the
+    outcome in the response model, and ``matrix`` holds the outcome model's terms.
 
     Attributes
     ----------
@@ -59,46 +30,47 @@ class Selection:
         The response model's design, with the outcome in the last column. The row of a unit that
         is sure to respond is zero, which takes it out of the response model's equations.
     model : OutcomeModel
-    strength : float
-        The instruments' F statistic.
     """
 
+    #: The instruments' F statistic.
+    strength: float
+
     def __init__(
-        self, sample: CrossSection, matrix: ModelMatrix, family: str | None, method: str
+        self, respondents: Respondents, term: str, matrix: ModelMatrix, family: str | None
     ) -> None:
-        term = nonignorable.plain_outcome_term(sample, method)
-        seen, known = sample.y[sample.responded], sample._known
+        responded, seen, self.outcome, target, _, ignorable = respondents
+        known, uncertain, self.targets = ignorable.matrix, ignorable.rows, target.names
         two_valued = bool(((seen == seen.min()) | (seen == seen.max())).all())
         family = family or ("binary" if two_valued else "normal")
         if family == "binary" and not two_valued:
             raise BpsError(
-                f"family='binary' needs an outcome with two values, but {sample.outcome!r} has "
+                f"family='binary' needs an outcome with two values, but {self.outcome!r} has "
                 f"{len(np.unique(seen)):,}. Recode it, or use family='normal'."
             )
         normal = family == "normal"
         origin, unit = (seen.mean(), seen.std()) if normal else (seen.min(), np.ptp(seen))
 
-        order = np.lexsort([*known.values.T, *matrix.values.T, sample.responded])
-        self.responded, self.missing = sample.responded[order], sample.n - len(seen)
-        self.y = np.where(self.responded, (sample.y[order] - origin) / unit, 0.0)
+        order = np.lexsort([*known.values.T, *matrix.values.T, responded])
+        self.responded, self.missing = responded[order], len(responded) - len(seen)
+        y = np.zeros(len(responded))
+        y[responded] = (seen - origin) / unit
+        self.y = y[order]
 
-        uncertain = nonignorable.ignorable_fit(sample).rows
         kept, response_basis = orthonormalise(known.values[uncertain])
         covariates = known.values[order][:, kept] @ response_basis
         self.terms = np.column_stack([covariates, self.y]) * uncertain[order, None]
 
-        among_respondents = ModelMatrix(matrix.values[sample.responded], matrix.names, {})
+        among_respondents = ModelMatrix(matrix.values[responded], matrix.names, {})
         outcome_basis = among_respondents.basis("outcome model, which is fitted to respondents,")
         design = matrix.values[order] @ outcome_basis
         self.model = FAMILIES[family](design, self.y, self.responded)
-        self.strength = nonignorable.instrument_strength(sample, matrix, "outcome model")
 
         self.names = (
             *(f"outcome:{name}" for name in matrix.names),
             *(["outcome_sd"] if normal else []),
             *(f"response:{known.names[j]}" for j in kept),
             f"response:{term}",
-            *sample.target.names,
+            *self.targets,
         )
         g = len(self.model.gamma)
         self._sd = slice(len(matrix.names), g)  # empty for a binary outcome

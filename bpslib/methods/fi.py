@@ -4,21 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpslib.equations.mean_score import Linearised, MeanScore
-from bpslib.equations.selection import Selection, check_selection
-from bpslib.errors import ConvergenceError, warn
+from bpslib.equations.mean_score import MeanScore, warn_if_too_few
+from bpslib.errors import ConvergenceError
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.ps import ps
-from bpslib.numerics.fixed_point import fixed_point
-from bpslib.numerics.linear import Array
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
-from bpslib.samples import nonignorable
-from bpslib.samples.cross_section import CrossSection
+from bpslib.samples.contract import Sample, check_sample
 
 
 def fi(
-    sample: CrossSection,
+    sample: Sample,
     outcome_model: str,
     imputations: int = 100,
     *,
@@ -66,65 +62,37 @@ def fi(
     >>> round(fit.estimate, 2), round(fit.se, 2)
     (-1.17, 0.09)
     """
-    matrix = check_selection(sample, outcome_model, family, "fi")
+    check_sample(sample, "fi", "a CrossSection")
     imputations, rng = whole(imputations, "imputations", 2), generator(rng)
-    if nonignorable.everyone_responded(sample):
-        return replace(ps(nonignorable.without_response_model(sample)), method="FI", sample=sample)
+    system = sample.selection("fi", outcome_model, family)
+    if isinstance(system, Sample):  # everyone responded
+        return replace(ps(system), method="FI", sample=sample)
 
-    # Fit the respondents' model, and impute from it once and for all.
-    selection = Selection(sample, matrix, family, "fi")
-    equations = MeanScore(selection, rng.standard_normal((selection.missing, imputations)))
+    # Impute from the respondents' model, once and for all.
+    equations = MeanScore(system, rng.standard_normal((system.missing, imputations)))
 
-    solution = expectation_maximisation(equations)
+    # Alternate between the fractional weights (E-step) and the response model (M-step).
+    solution = equations.solve()
     if solution is None:
         raise ConvergenceError(
             f"The EM algorithm found no stable root: the data do not determine how response "
-            f"depends on {sample.outcome!r} (instrument F = {selection.strength:.1f}). Add to "
+            f"depends on {system.outcome!r} (instrument F = {system.strength:.1f}). Add to "
             "outcome_model a variable that predicts the outcome and not response, or use "
             "bp.sensitivity, which needs none."
         )
-    _warn_if_too_few(selection, solution, imputations)
+    warn_if_too_few(system, solution, imputations)
 
-    zeta = np.concatenate([selection.model.gamma, solution.phi, [solution.theta]])
+    zeta = np.concatenate([system.model.gamma, solution.phi, [solution.theta]])
     return wald_fit(
         "FI",
         sample,
-        selection.names,
-        sample.target.names,
-        selection.report(zeta),
-        selection.report_covariance(zeta, solution.covariance),
+        system.names,
+        system.targets,
+        system.report(zeta),
+        system.report_covariance(zeta, solution.covariance),
         diagnostics={
-            "instrument_f": selection.strength,
+            "instrument_f": system.strength,
             "missing_information": solution.missing_information,
         },
+        options={"outcome model": outcome_model},
     )
-
-
-def expectation_maximisation(equations: MeanScore, start: Array | None = None) -> Linearised | None:
-    """Solve the mean score equations, by default starting from no dependence on the outcome."""
-
-    def update(phi: Array) -> Array | None:
-        weights = equations.fractional_weights(phi[-1])  # E-step
-        return equations.maximise(weights, phi)  # M-step
-
-    phi = fixed_point(update, np.zeros(equations.seen.shape[1]) if start is None else start)
-    return None if phi is None else equations.linearise(phi)
-
-
-def _warn_if_too_few(selection: Selection, solution: Linearised, imputations: int) -> None:
-    """Solve again with exact expectations, the limit of many imputations, and compare.
-
-    Looking only at the imputed values would not do: a weak instrument magnifies their error.
-    """
-    limit = expectation_maximisation(MeanScore(selection), solution.phi)
-    if limit is None:
-        warn(
-            f"The estimate depends on the values drawn with imputations={imputations}: with "
-            "unlimited imputations, the EM algorithm finds no stable root. Ask for more "
-            "imputations, find a stronger instrument, or use bp.sensitivity."
-        )
-    elif (size := abs(solution.theta - limit.theta) / solution.covariance[-1, -1] ** 0.5) > 0.4:
-        warn(
-            f"With imputations={imputations}, the estimate is {size:.1f} standard errors from the "
-            "one that unlimited imputations would give. Ask for more imputations."
-        )

@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 
-from bpslib.equations.kott_chang import Calibration, warn_of_target, weighted_fit
-from bpslib.equations.stack import warn_of_weights
-from bpslib.errors import BpsError
+import numpy as np
+
 from bpslib.methods.ps import ps
-from bpslib.numerics.linear import left_inverse
 from bpslib.results.fit import Fit
-from bpslib.samples import nonignorable
-from bpslib.samples.cross_section import CrossSection
+from bpslib.results.making import wald_fit
+from bpslib.samples.contract import Sample, check_sample
 
 
-def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
+def kc(sample: Sample, instruments: str | None = None) -> Fit:
     """Choose the response model so that the weighted respondents match the whole sample.
 
     The coefficients solve sum (delta / pi(phi; x1, y) - 1) h = 0, where h holds the response
@@ -48,17 +46,10 @@ def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
     >>> round(fit.estimate, 1), round(float(fit.weights.sum()))
     (-1.2, 500)
     """
-    nonignorable.check_cross_section(sample, "kc")
-    if instruments is None:
-        raise BpsError(
-            f"bp.kc needs instruments: a variable that predicts {sample.outcome!r} but is not in "
-            "the response model, as in instruments='x2'. Without one, use bp.sensitivity."
-        )
-    matrix = nonignorable.predictors(sample, instruments, "instruments formula")
-    if nonignorable.everyone_responded(sample):
-        return replace(ps(nonignorable.without_response_model(sample)), method="KC", sample=sample)
-    system = Calibration(sample, matrix)
-    strength = nonignorable.instrument_strength(sample, matrix, "instruments formula")
+    check_sample(sample, "kc", "a CrossSection")
+    system = sample.kott_chang(instruments)
+    if isinstance(system, Sample):  # everyone responded
+        return replace(ps(system), method="KC", sample=sample)
 
     # Calibrate. With equations to spare, do so again with the weight matrix of the first solution.
     phi = system.minimise()
@@ -66,19 +57,21 @@ def kc(sample: CrossSection, instruments: str | None = None) -> Fit:
         system.move_to(phi)
         phi = system.minimise()
     system.move_to(phi, reweigh=False)
-
-    weight, log_slope = system.weights(phi)
-    warn_of_weights(weight, float(sample.sampling.weights[sample.complete] @ weight) / sample.n)
-    warn_of_target(sample, weight)
+    system.warn()
 
     # Weight the target, and carry the error in phi into its variance.
-    bread = left_inverse(system.whitener @ system.jacobian) @ system.whitener
-    return weighted_fit(
+    on_phi = -system.n * system.influence()
+    theta, on_theta = system.solve_target(phi, on_phi)
+
+    return wald_fit(
         "KC",
         sample,
-        weight,
-        log_slope,
-        -system.contributions(phi) @ bread.T,
-        coefficients=(system.names, system.basis, phi),
-        diagnostics={"instrument_f": strength, **system.over_identification(phi)},
+        (*system.targets, *system.names),
+        system.targets,
+        np.append(theta, system.basis @ phi),
+        system.covariance_of(np.hstack([on_theta, on_phi @ system.basis.T])),
+        df=system.df,
+        probability=system.probability(phi),
+        diagnostics={"instrument_f": system.strength, **system.over_identification(phi)},
+        options={"instruments": instruments},
     )

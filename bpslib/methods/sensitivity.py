@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpslib.equations.fixed_coefficient import FixedCoefficient
-from bpslib.equations.kott_chang import warn_of_target, weighted_fit
 from bpslib.errors import BpsError, ExtremeWeightWarning, listed, warn
 from bpslib.methods.ps import ps
-from bpslib.numerics.linear import Array
+from bpslib.results.making import wald_fit
 from bpslib.results.sensitivity import Sensitivity
-from bpslib.samples import nonignorable
+from bpslib.samples.contract import Sample, check_sample
 from bpslib.samples.cross_section import CrossSection
 
 
@@ -40,22 +38,24 @@ def sensitivity(sample: CrossSection, coefficients: Iterable[float] | None = Non
     >>> bp.sensitivity(sample, [-0.05, 0, 0.05]).summary()["estimate"].round(1).tolist()
     [2.7, 2.6, 2.5]
     """
-    nonignorable.check_cross_section(sample, "sensitivity", nonignorable=False)
-    if sample.nonignorable:
-        nonignorable.plain_outcome_term(sample, "sensitivity")
-    grid = _grid(sample, coefficients)
-    if nonignorable.everyone_responded(sample):
-        fit = replace(ps(nonignorable.without_response_model(sample)), sample=sample)
-        return Sensitivity(sample, grid, (fit,) * len(grid))
+    check_sample(sample, "sensitivity", "a CrossSection")
+    system, sd = sample.fixed_coefficient()
+    grid = _grid(np.arange(-10, 11) / 10 / (sd or 1.0) if coefficients is None else coefficients)
+    if isinstance(system, Sample):  # everyone responded
+        return Sensitivity(sample, grid, (replace(ps(system), sample=sample),) * len(grid))
 
-    equations, fits, extreme = FixedCoefficient(sample), [], []
+    fits, extreme = [], []
     for coefficient in grid:
-        weight, log_slope, influence = equations.solve(coefficient)
-        fits.append(weighted_fit("Sensitivity", sample, weight, log_slope, influence))
+        phi, on_phi = system.solve(coefficient)
+        theta, on_theta = system.solve_target(phi, on_phi)
+        result = system.targets, system.targets, theta, system.covariance_of(on_theta)
+        probability = system.probability(phi)
+        fits.append(wald_fit("Sensitivity", sample, *result, df=system.df, probability=probability))
+        weight = system.weights(phi)[0]
         if weight.max() > 10 * np.median(weight):
             extreme.append(f"{coefficient:.3g}")
 
-    warn_of_target(sample, np.ones(sample.complete.sum()))
+    system.warn_of_target()
     if extreme:
         warn(
             f"Extreme weights at {len(extreme)} of the coefficients ({listed(extreme)}): some "
@@ -65,18 +65,12 @@ def sensitivity(sample: CrossSection, coefficients: Iterable[float] | None = Non
     return Sensitivity(sample, grid, tuple(fits))
 
 
-def _grid(sample: CrossSection, coefficients: Iterable[float] | None) -> tuple[float, ...]:
-    values: Array
-    if coefficients is None:
-        seen = sample.complete
-        variance = np.cov(sample.y[seen], aweights=sample.sampling.weights[seen], ddof=0)
-        values = np.arange(-10, 11) / 10 / (np.sqrt(variance) if np.ptp(sample.y[seen]) else 1.0)
-    else:
-        try:
-            several = isinstance(coefficients, Iterable) and not isinstance(coefficients, str)
-            values = np.array(list(coefficients) if several else [coefficients], dtype=float)
-        except (TypeError, ValueError):
-            values = np.empty(0)
+def _grid(coefficients: Iterable[float]) -> tuple[float, ...]:
+    try:
+        several = isinstance(coefficients, Iterable) and not isinstance(coefficients, str)
+        values = np.array(list(coefficients) if several else [coefficients], dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise BpsError(
             "coefficients must be one or more finite numbers, such as [-0.5, 0, 0.5], not "

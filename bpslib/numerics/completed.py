@@ -4,8 +4,7 @@ Each chain has its own n units, nonrespondents first, so that an I-step rewrites
 few columns of each array. Whatever has a unit axis is float32; sums and parameters are float64.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+import copy
 from typing import Self
 
 import numpy as np
@@ -14,44 +13,27 @@ from bpslib.numerics.linear import Array
 from bpslib.numerics.logit_scores import LogitRoots, solve_logit
 
 
-@dataclass
 class Completed:
-    """C completed samples, with g outcome-model and p response-model parameters."""
+    """C completed samples, with g outcome-model and p response-model parameters.
 
-    y: Array  # (C, n)
-    missing: Array  # (C, m): which of the first m units are imputed
-    folded: Array  # (C, p, n): the response model's terms times 2δ − 1, the outcome last
-    stacked: Array  # (C, g + p + 1, n): the contributions; the first g rows never change
-    phi_hat: Array  # (C, p): the last estimate, from which the next search starts
+    ``y`` and ``responded`` are (C, n). ``terms`` (C, n, p) is the response model's design with the
+    outcome last, and ``scores`` (C, n, g) the outcome model's contributions, made orthonormal.
+    """
 
-    @classmethod
-    def stack(
-        cls,
-        y: Sequence[Array],
-        responded: Sequence[Array],
-        terms: Sequence[Array],
-        scores: Sequence[Array],
-    ) -> Self:
-        """Stack samples of one shape.
-
-        For each, `terms` (n, p) is the response model's design with the outcome last, and
-        `scores` (n, g) holds the outcome model's contributions, made orthonormal.
-        """
-        delta = np.array(responded)
-        folded = np.array(terms).mT * (2.0 * delta - 1)[:, None]
-        chains, p, n = folded.shape
-        stacked = np.concatenate([np.array(scores).mT, np.zeros((chains, p + 1, n))], axis=1)
-        return cls(
-            y=np.array(y, np.float32),
-            missing=~delta[:, : (~delta).sum(axis=1).max()],
-            folded=np.ascontiguousarray(folded, np.float32),
-            stacked=np.ascontiguousarray(stacked, np.float32),
-            phi_hat=np.zeros((chains, p)),
-        )
+    def __init__(self, y: Array, responded: Array, terms: Array, scores: Array) -> None:
+        chains, n, p = terms.shape
+        self.y = y.astype(np.float32)
+        self.missing = ~responded[:, : (~responded).sum(axis=1).max()]  # (C, m)
+        self.folded = (terms.mT * (2.0 * responded - 1)[:, None]).astype(np.float32, "C")
+        # The contributions (C, g + p + 1, n), of which the first g rows never change.
+        self.stacked = np.hstack([scores.mT, np.zeros((chains, p + 1, n))]).astype(np.float32, "C")
+        self.phi_hat = np.zeros((chains, p))  # the last estimate, from which the next search starts
 
     def take(self, chains: Array) -> Self:
         """Return a copy of some of the chains."""
-        return type(self)(*(getattr(self, field.name)[chains] for field in fields(self)))
+        some = copy.copy(self)
+        vars(some).update({name: value[chains] for name, value in vars(self).items()})
+        return some
 
     def fill(self, imputed: Array) -> None:
         """Give the nonrespondents the outcomes `imputed` (C, m)."""

@@ -1,5 +1,8 @@
 """Solve many perturbed logistic score equations, each on its own data.
 
+This serves data augmentation alone, whose data change at every step. `BinaryRegression` holds
+one data set, and with `roots.newton` in place of this file `bda` takes 1.5 times as long.
+
 The design is *folded*: unit i's column is a_i = ±z_i, with the sign of its 0/1 outcome. The
 score is then Σ a_i q_i, where q_i = 1 / (1 + exp(a_i'φ)) is the fitted probability of the
 outcome that did not happen. A column of zeros takes no part.

@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from bpslib.equations.fixed_coefficient import FixedCoefficient
+from bpslib.equations.kott_chang import KottChang
+from bpslib.equations.selection import Selection
 from bpslib.equations.systems import Identified, Moments
 from bpslib.errors import BpsError
 from bpslib.numerics.linear import Array
@@ -25,6 +28,21 @@ class Sample(ABC):
     def moments(self, method: str, auxiliary: str | None) -> Moments:
         """Return the equations for `ops` or `obps`, or say which method applies instead."""
 
+    # When everyone responded these three have no response model to fit. In place of equations
+    # they then return the sample as `ps` and `bps` can take it.
+
+    def kott_chang(self, instruments: str | None) -> "KottChang | Sample":
+        """Return the equations for `kc`."""
+        raise _wrong_kind(self, "kc", "a CrossSection")
+
+    def selection(self, method: str, formula: str, family: str | None) -> "Selection | Sample":
+        """Return the response model and the outcome model ``formula``, for `fi` or `bda`."""
+        raise _wrong_kind(self, method, "a CrossSection")
+
+    def fixed_coefficient(self) -> "tuple[FixedCoefficient | Sample, float]":
+        """Return the equations for `sensitivity`, and the sd of the respondents' outcomes."""
+        raise _wrong_kind(self, "sensitivity", "a CrossSection")
+
     @abstractmethod
     def describe(self) -> str:
         """Say in a few words what is estimated."""
@@ -38,10 +56,17 @@ class Sample(ABC):
         return {"n": self.n}
 
 
-def check_sample(sample: object, method: str) -> None:
-    """Raise unless ``sample`` is one."""
+def check_sample(
+    sample: object, method: str, kinds: str = "a CrossSection, a Panel or Equations"
+) -> None:
+    """Raise unless ``sample`` is one, naming the ``kinds`` that the method takes."""
     if not isinstance(sample, Sample):
-        raise BpsError(
-            f"bp.{method} takes a CrossSection, a Panel or Equations, not a "
-            f"{type(sample).__name__}. Start with bp.CrossSection(data, outcome=..., response=...)."
-        )
+        raise _wrong_kind(sample, method, kinds)
+
+
+def _wrong_kind(sample: object, method: str, kinds: str) -> BpsError:
+    other = " For this sample, use bp.ps or bp.bps." if isinstance(sample, Sample) else ""
+    return BpsError(
+        f"bp.{method} takes {kinds}, not a {type(sample).__name__}. Start with "
+        f"bp.CrossSection(data, outcome=..., response=...).{other}"
+    )

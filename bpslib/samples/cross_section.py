@@ -9,10 +9,10 @@ from bpslib.inputs.columns import numbers
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand
-from bpslib.samples.survey import Survey
+from bpslib.samples.nonignorable import SingleWave
 
 
-class CrossSection(Survey):
+class CrossSection(SingleWave):
     """A sample in which a missing outcome marks nonresponse.
 
     Parameters

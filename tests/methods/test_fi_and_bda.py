@@ -15,7 +15,6 @@ from scipy.special import expit, softmax
 import bpslib as bp
 from benchmarks.plain_bda import plain_bda
 from bpslib.equations.augmentation import run_chains
-from bpslib.equations.selection import Selection, check_selection
 from bpslib.methods.bda import bda_each, step
 from bpslib.simulation.rows import attempt
 
@@ -142,7 +141,7 @@ def test_bda_matches_the_plain_loop():
 @pytest.mark.parametrize("binary", [False, True])
 def test_each_p_step_solves_equations_perturbed_by_the_stacked_covariance(binary):
     sample = bp.CrossSection(survey(200, binary=binary), "y", "y + x1")
-    one = Selection(sample, check_selection(sample, "x1 + x2", None, "bda"), None, "bda")
+    one = sample.selection("bda", "x1 + x2", None)
     n, delta, seen = 200, one.responded, []
 
     def watched(data, model, tilt, noise):
@@ -316,3 +315,15 @@ def test_designs_and_other_estimands_are_sent_to_kc(method, options):
 def test_a_separated_binary_outcome_is_refused():
     with pytest.raises(bp.BpsError, match="separates"):
         fit("fi", survey(100, binary=True), outcome_model="x2 + full")
+
+
+@both
+def test_the_fit_states_its_outcome_model(method):
+    assert fit(method, survey()).model == "Logit response on y + x1; outcome model x1 + x2"
+
+
+@pytest.mark.parametrize("method", ["kc", "fi", "bda", "sensitivity"])
+def test_a_panel_is_sent_to_the_methods_that_take_one(method):
+    panel = bp.Panel(survey(100), ["x2", "y"], "x1")
+    with pytest.raises(bp.BpsError, match=r"takes a CrossSection, not a Panel.*bp\.bps"):
+        getattr(bp, method)(panel, [0] if method == "sensitivity" else "x2")

@@ -188,3 +188,8 @@ def test_only_a_cross_section_with_a_varying_outcome_will_do():
         bp.kc(survey(), instruments="x2")
     with pytest.raises(bp.BpsError, match="'y'"):
         kc(survey().assign(y=lambda d: 0 * d.y + 1))
+
+
+def test_the_fit_states_its_instruments():
+    sample = bp.CrossSection(bp.simulation.study_two("R1", "m1", rng=1), "y", "y")
+    assert bp.kc(sample, "x").model == "Logit response on y; instruments x"
