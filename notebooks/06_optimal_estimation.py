@@ -88,8 +88,8 @@ fig, ax = plt.subplots()
 ax.axhline(0, color=COLOURS["Full"], linewidth=0.8)
 ax.axvline(0, color=COLOURS["Full"], linewidth=0.8)
 ax.scatter(imbalance, error, s=12, color=COLOURS["PS"])
-ax.set_xlabel("Visible: weighted less sample mean of $x_1$")
-ax.set_ylabel("Hidden: weighted less\nsample mean of $y$")
+ax.set_xlabel("Visible: weighted minus sample mean of $x_1$")
+ax.set_ylabel("Hidden: weighted minus\nsample mean of $y$")
 plt.show()
 
 # %% [markdown]
@@ -216,62 +216,124 @@ gain is largest when response is low and the auxiliary variables predict the out
 #
 # > **Beyond the paper.** The test is a standard companion of GMM. The paper does not use it.
 #
-# If the response model is right, every equation has mean zero at the truth, and $Q$ there is a sum
-# of eight squared standard normals. Fitting six parameters uses up six of them. The minimum, called
-# $J$, is then approximately chi-squared with two degrees of freedom, one for each balance equation.
-# A large $J$ says that the weights miss the known means by more than chance allows.
+# If the response model is right, the weights should miss the known means only by chance. A test
+# of that is called an *over-identification test*, because it uses the equations that are left over
+# once the parameters have been fitted.
+#
+# The textbook statistic is the minimum of $Q$. At the truth $Q$ is a sum of eight squared standard
+# normals, and fitting six parameters uses up six of them, so the minimum should be chi-squared with
+# two degrees of freedom. That argument needs eight equations that really differ. We shall see
+# [below](#where-the-walk-stalls) that when response depends little on $x$, the balance equations
+# nearly repeat the others. The minimum is then close to zero whatever the data.
+#
+# So we test the imbalance directly, at the PS estimate. It is a weighted sum of the residuals
+# $\delta_i - \pi_i$:
+#
+# $$
+# m = \sum_i (\delta_i - \pi_i) h_i, \qquad h_i = (x_i - \bar x)/\pi_i.
+# $$
+#
+# Fitting the response model has already forced those residuals to be uncorrelated with $x$, so
+# only the part of $h$ that is not linear in $x$ can contribute. Call that part $r_i$. Each residual
+# has variance $v_i = \pi_i(1 - \pi_i)$, so $m$ has variance $\sum_i v_i r_i r_i'$.
 
 # %%
-J = (residuals(best) ** 2).sum()
-assert np.isclose(J, ops.diagnostics["j_statistic"])
-assert np.isclose(stats.chi2.sf(J, 2), ops.diagnostics["j_p_value"])
-print(f"J = {J:.2f}, p = {stats.chi2.sf(J, 2):.2f}")
+pi = ps.response_probability.to_numpy()
+h, v = (x - x.mean(axis=0)) / pi[:, None], pi * (1 - pi)
+terms = np.column_stack([np.ones(n), x])
+linear_part = terms @ np.linalg.solve((terms.T * v) @ terms, (terms.T * v) @ h)
+r = h - linear_part
 
 # %% [markdown]
-# This is the *over-identification test* printed under the fit. To see it at work, let the log odds
-# of response bend in $x_1$ while the fitted model stays straight.
-
+# The statistic $J$ is the squared length of $m$ in standard deviations. It is the usual score test
+# for adding $h$ to the response model, with one degree of freedom for each balance equation.
 
 # %%
-def bent(rng, bend):
-    data = sim.study_one("R1", "m2", rng=rng)
-    chance = expit(0.1 + 0.4 * data["x1"] + bend * (data["x1"] - 2) ** 2)
-    data["y"] = data["y_full"].where(rng.random(500) < chance)
-    return {"OPS": bp.ops(bp.CrossSection(data, "y", "x1 + x2"))}
-
-
-tests = sim.run(
-    bent, 150, truth=8, cells={"bend": [0, 0.1]}, keep=["j_p_value"], rng=3
-)
-p_values = tests.groupby("bend")["diagnostics:j_p_value"]
+m = (sample.responded - pi) @ r
+J = m @ np.linalg.solve((r.T * v) @ r, m)
+print(f"J = {J:.2f}, p = {stats.chi2.sf(J, 2):.2f}")
 
 # %% tags=["hide-input"]
-fig, ax = plt.subplots()
-ax.plot([0, 1], [0, 1], color=COLOURS["Truth"], linewidth=0.8, label="Uniform")
-for bend, label, style in [(0, "Model right", "-"), (0.1, "Model wrong", "--")]:
-    ax.ecdf(p_values.get_group(bend), color=COLOURS["OPS"], ls=style, label=label)
-ax.set(xlabel="p-value", ylabel="Share of samples at or below it")
-ax.legend(loc="lower right")
+assert np.isclose(J, ops.diagnostics["j_statistic"]), "J is not the library's."
+
+# %% [markdown]
+# This is the p-value printed under the fit. To see both statistics at work, we try four ways of
+# responding. The fitted model is always a straight line in the log odds, which is right for the
+# first two and wrong for the last two.
+
+# %%
+log_odds = {
+    "Right: sloping": lambda x1: 0.1 + 0.4 * x1,
+    "Right: flat": lambda x1: 0.85 + 0 * x1,
+    "Wrong: sloping and bent": lambda x1: 0.1 + 0.4 * x1 + 0.1 * (x1 - 2) ** 2,
+    "Wrong: U-shaped": lambda x1: 0.3 + 0.1 * (x1 - 2) ** 2,
+}
+
+
+# %% tags=["hide-input"]
+def minimum_of_Q(data, fit):
+    """Return Q at the OPS estimate, with Sigma taken at the PS estimate."""
+    x = data[["x1", "x2"]].to_numpy()
+    arrays = x, data["y"].notna().to_numpy(), data["y"].fillna(0).to_numpy()
+    at_ps = bp.ps(fit.sample).summary(nuisance=True)["estimate"][names].to_numpy()
+    u = contributions(np.r_[at_ps[:3], x.mean(axis=0), at_ps[3]], arrays)
+    order = [*names[:3], "mean:x1", "mean:x2", "y"]
+    at_ops = fit.summary(nuisance=True)["estimate"][order].to_numpy()
+    total = contributions(at_ops, arrays).sum(axis=0)
+    return total @ np.linalg.solve(u.T @ u, total)
+
+
+def both_tests(rng, curve):
+    data = sim.study_one("R1", "m2", rng=rng)
+    data["y"] = data["y_full"].where(rng.random(500) < expit(curve(data["x1"])))
+    fit = bp.ops(bp.CrossSection(data, "y", "x1 + x2"))
+    return {
+        "Score test": fit.diagnostics["j_p_value"],
+        "Minimum of Q": stats.chi2.sf(minimum_of_Q(data, fit), 2),
+    }
+
+
+rng = np.random.default_rng(3)
+p_values = {
+    case: pd.DataFrame([both_tests(rng, curve) for _ in range(200)])
+    for case, curve in log_odds.items()
+}
+
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(6.4, 5))
+for ax, (case, found) in zip(axes.flat, p_values.items(), strict=True):
+    ax.plot([0, 1], [0, 1], color=COLOURS["Truth"], linewidth=0.8)
+    ax.ecdf(found["Score test"], color=COLOURS["OPS"], label="Score test")
+    ax.ecdf(found["Minimum of Q"], color="grey", ls="--", label="Minimum of $Q$")
+    ax.set_title(case)
+axes[1, 0].legend(loc="lower right")
+fig.supxlabel("p-value")
+fig.supylabel("Share of samples at or below it")
 plt.show()
 
 # %% [markdown]
-# **Figure.** The test's p-values in 150 synthetic samples of each kind. They are near uniform under
-# the right model, with too few small ones, and gather near zero under the wrong one. <!-- alt: Two
-# cumulative distributions. One follows the diagonal. The other rises steeply at small p-values. -->
+# **Figure.** The p-values of two tests in 200 synthetic samples of each kind. Under a right model
+# they should follow the diagonal, and under a wrong one they should rise above it. The minimum of
+# $Q$ fails in both panels on the right, where the fitted slopes are near zero. <!-- alt: Four
+# panels of cumulative distributions. The solid curves follow the diagonal in the top row and rise
+# steeply in the bottom row. The dashed curves sag far below the diagonal in the right column. -->
 
 # %% tags=["prose"]
-rejected = p_values.agg(lambda p: (p < 0.05).mean())
-mcse = np.sqrt(rejected * (1 - rejected) / 150)
-assert not tests["failed"].any() and rejected[0] < 0.13 and rejected[0.1] > 0.3
+rejected = pd.DataFrame({case: (p < 0.05).mean() for case, p in p_values.items()})
+score, minimum = rejected.to_numpy()
+limits = np.divide(stats.binom.interval(0.9998, 200, 0.05), 200)
+assert limits[0] <= min(score[:2]) <= max(score[:2]) <= limits[1], "Wrong level."
+assert min(score[2:]) > limits[1] > minimum[3], "The tests' powers have changed."
 Markdown(rf"""
-At the 5% level it rejects {rejected[0]:.0%} of the right models and {rejected[0.1]:.0%} of the
-wrong ones (Monte Carlo errors {100 * mcse[0]:.0f} and {100 * mcse[0.1]:.0f} points). At this sample
-size it errs on the cautious side.
+At the 5% level the score test rejects {score[0]:.1%} and {score[1]:.1%} of the right models, with a
+Monte Carlo error of {100 * np.sqrt(0.05 * 0.95 / 200):.1f} points. It rejects {score[2]:.0%} and
+{score[3]:.0%} of the wrong ones. The minimum of $Q$ catches the U shape in {minimum[3]:.0%} of the
+samples. The library still uses the minimum for [your own equations](14_own_equations.ipynb), whose
+structure it does not know, so watch there for equations that nearly repeat each other.
 
-After a rejection, enrich the
-response model, since OPS assumes it just as PS does. A pass is weaker news. The test looks only at
-the variables that you balanced, and it cannot tell whether response depends on $y$ itself (exercise
-6.3).
+After a rejection, add terms to the response model, since OPS assumes that model just as PS does.
+Passing the test tells you less. It looks only at the variables that you balanced, and it cannot
+tell whether response depends on $y$ itself (exercise 6.3).
 """)
 
 # %% [markdown]
@@ -503,8 +565,9 @@ not balance age and initial weight, so the response model needs more than sex an
 # \tag{6.4}
 # $$
 #
-# and the library uses it for OBPS too. For a mean it does not involve $\theta$ or $\mu_x$, so it
-# is flat for those.
+# and the library uses it for OBPS too, whatever the target. For a mean it does not involve $\theta$
+# or $\mu_x$, so it is flat for those. For other targets, such as a logistic coefficient, it is not
+# flat in $\theta$. A prior of your own is multiplied by it and never replaces it.
 #
 # To see the difference that it makes, take one category of 20 units with 2 nonrespondents. Then
 # $U_1 = 0.9 - \pi$, and its Jacobian is $\pi(1 - \pi)$.
@@ -615,12 +678,13 @@ ESS in {mixed.sum()} of the {len(chains)} samples.
 #
 # - The weights' error on a known covariate predicts their error on the outcome. OPS uses it by
 #   adding balance equations and minimising $Q$.
-# - The minimum of $Q$ tests the response model. It cannot test missingness at random.
+# - The imbalance that the weights leave tests the response model. It cannot test missingness at
+#   random.
 # - OBPS treats $\exp(-Q/2)$ as a likelihood and samples by Markov chain. Read R-hat and ESS.
 # - Balance equations that repeat the others are dropped. Those that nearly do so stall a random
 #   walk.
 # - A flat prior on $\phi$ gives an improper posterior. The default is the prior that BPS implies,
-#   and [the next chapter](07_priors.ipynb) adds information to it.
+#   and [the next chapter](07_priors.ipynb) multiplies it by outside information.
 #
 # ## Exercises
 
@@ -679,7 +743,7 @@ pd.Series(ses).to_frame("se").round(3)
 #
 # *Medium; code, interpretation.* In study one's cell R1, m1, let response depend only on the
 # outcome's noise $e$, with probability $\operatorname{expit}(e)$. The noise is the column `y_full`
-# less $2x_1 + 3x_2 - 20$. Over 100 samples, how often does the test reject, and how often does OPS
+# minus $2x_1 + 3x_2 - 20$. Over 100 samples, how often does the test reject, and how often does OPS
 # cover?
 
 # %% [markdown]

@@ -18,7 +18,7 @@
 # study had asked the same question. Should we combine the two, and what do we risk if the earlier
 # study was wrong?
 #
-# A prior is the natural way to do it, and the option is one reason to prefer BPS to PS. In this
+# A prior is the natural way to do it, and BPS can take one where PS cannot. In this
 # chapter you will add a prior, predict its effect with a one-line formula, recognise a conflict
 # between prior and data, and work out what a wrong prior does to coverage.
 #
@@ -48,6 +48,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown
 from scipy import stats
+from scipy.special import expit
 
 import bpslib as bp
 from bpslib import simulation as sim
@@ -149,10 +150,11 @@ plt.show()
 # %% [markdown]
 # ### What the library does with a prior
 #
-# The fit now reports R-hat and ESS, because the two steps of BPS work only for a flat prior. Their
-# draws have a known density, equation (3.4). The library multiplies it by your prior and samples
-# the product with the chains of [chapter 6](06_optimal_estimation.ipynb). Nothing in that requires
-# the prior or the posterior to be normal, and `bp.obps` takes the same argument.
+# `prior=` has one meaning in `bp.bps`, `bp.obps` and `bp.bda`. The library takes the posterior that
+# you would get without it, multiplies that by your density, and rescales the product to have area
+# one. The two steps of BPS cannot draw from such a product, so the library uses the chains of
+# [chapter 6](06_optimal_estimation.ipynb), and the fit now reports R-hat and ESS. Nothing in that
+# requires the prior or the posterior to be normal.
 #
 # The same multiplication suggests a check by hand. Weight each draw from the survey alone by the
 # prior's density there.
@@ -167,6 +169,42 @@ print(f"{reweighted:.2f} kg")
 # The answer is the same. Reweighting is a quick way to try many priors, but it can only rearrange
 # the draws that you have. When the prior pulls beyond them it fails, as exercise 7.3 shows.
 #
+# ### A vague prior is no prior
+#
+# One consequence is that a prior wide enough to be nearly constant changes nothing. That is less
+# obvious than it sounds. Without a prior, BPS is flat for the *values of the equations*. For a mean
+# that is the same as being flat for $\theta$, but for other targets the two differ by the Jacobian
+# in equation (3.4), and the library keeps that factor under your prior.
+#
+# A logistic regression shows why it must. In the synthetic sample below, 39 of 171 respondents in
+# one group have some condition, and 5 of 44 in the other. We want the log odds ratio.
+
+# %%
+answers = np.repeat([1, 0, np.nan, 1, 0, np.nan], [39, 132, 59, 5, 39, 16])
+groups = pd.DataFrame({"y": answers, "group": np.repeat([0, 1], [230, 60])})
+odds_ratio = bp.Regression("group", family="logistic")
+two_groups = bp.CrossSection(groups, "y", "1", estimand=odds_ratio)
+
+# %% tags=["warns"]
+vague = {"Intercept": stats.norm(0, 10), "group": stats.norm(0, 10)}
+no_prior = bp.bps(two_groups, rng=1).summary().loc["group"]
+vague_prior = bp.bps(two_groups, prior=vague, rng=1).summary().loc["group"]
+pd.DataFrame({"No prior": no_prior, "Vague prior": vague_prior}).T.round(1)
+
+# %% tags=["prose"]
+gap = (no_prior - vague_prior).abs().max()
+assert gap < 0.5 * no_prior["se"], "The vague prior moved the posterior."
+plateau = np.exp(-5 / (2 * 39 / 44))
+Markdown(rf"""
+The two rows differ by little more than Monte Carlo error. (The warning counts the draws that asked
+for a negative share in the small group.) Now suppose that we had left out the Jacobian. As the log
+odds ratio falls without limit, the small group's share only falls to zero, so the normal
+likelihood levels off at {plateau:.0%} of its peak. This is the plateau of chapter 6 again. A wide
+prior would put most of its weight out there, and the interval would say more about the prior's
+width than about the data.
+""")
+
+# %% [markdown]
 # ## When prior and data conflict
 #
 # Suppose instead that the hypothetical study had reported a *gain* of 3 kg, with the same standard
@@ -310,7 +348,7 @@ Take a prior as precise as the survey, so that $w = 1/2$. It shortens the interv
 truth, {coverage(2, 0.5):.0%} if it is two standard errors out, and {coverage(3, 0.5):.0%} at three.
 
 There is still a guarantee, of a different kind. If truths really are scattered about $m$ as the
-prior says, coverage averages exactly 95% over them (exercise 7.2). The flat prior promised about
+prior says, coverage averages exactly 95% over them (exercise 7.2). With no prior, coverage is about
 95% for every truth. An informative prior gives that up for a shorter interval.
 """)
 
@@ -404,10 +442,9 @@ Heavy tails limit the damage without removing it: at $d = 3$ the $t$ prior cover
 {student["length"][0] / normal["length"][0] - 1:.0%} longer when the prior is right.
 
 Do not count on the warning. At $d = 3$ the normal prior's interval missed in {80 - hits[3]:.0f} of
-80 samples, and the library reported a conflict in {caught}. A survey that could reliably detect
-such an error would be too precise to need the prior. The defence is to widen the prior beforehand.
-If the outside study has standard error $e$, and its population's mean may differ from yours by
-about $b$, use $\tau = \sqrt{{e^2 + b^2}}$.
+80 samples, and the library reported a conflict in {caught}. The defence is to widen the prior
+beforehand. If the outside study has standard error $e$, and its population's mean may differ from
+yours by about $b$, use $\tau = \sqrt{{e^2 + b^2}}$.
 """)
 
 # %% [markdown]
@@ -502,14 +539,52 @@ errors of their own. A register that covers a different population is a wrong pr
 """)
 
 # %% [markdown]
+# ### In a clustered sample
+#
+# How much the register helps depends on how closely the error in $\bar x$ goes with the error in
+# $\hat\theta$, and clustering changes that. In the synthetic survey below, 60 villages of 20 people
+# each have their own effect on $y$, which no register of $x$ can remove.
+# [Chapter 13](13_complex_surveys.ipynb) explains `bp.Design`.
+
+
+# %%
+def villages(rng):
+    village, x = np.arange(1200) // 20, rng.normal(size=1200)
+    y = 2 * x + rng.normal(0, 0.7, 60)[village] + rng.normal(0, 0.7, 1200)
+    responded = rng.random(1200) < expit(1 + 0.5 * x)
+    return pd.DataFrame({"x": x, "y": np.where(responded, y, np.nan), "v": village})
+
+
+# %%
+def with_register(rng):
+    survey = bp.CrossSection(villages(rng), "y", "x", design=bp.Design(cluster="v"))
+    prior = {"mean:x": stats.norm(0, 0.005)}
+    return {"OBPS": lambda: bp.obps(survey, draws=1000, prior=prior, rng=rng)}
+
+
+clustered = sim.run(with_register, 150, truth=0, rng=3)
+sim.performance(clustered)[["coverage", "coverage_mcse", "sd", "se"]].round(3)
+
+# %% tags=["prose"]
+row = sim.performance(clustered).loc["OBPS"]
+sim.check_coverage(clustered)
+assert abs(row["se"] / row["sd"] - 1) < 4 / np.sqrt(300), "The spread is misjudged."
+Markdown(rf"""
+The posterior standard deviation averages {row["se"]:.3f}, and the estimates really vary by
+{row["sd"]:.3f}. Nearly all of that is the villages' own effect, $0.7/\sqrt{{60}} =
+{0.7 / np.sqrt(60):.3f}$. The intervals cover in {row["coverage"]:.0%} of the 150 samples.
+""")
+
+# %% [markdown]
 # ## Summary
 #
+# - A prior multiplies the posterior without one, so a very wide prior changes nothing.
 # - With a normal prior, precisions add and the estimate is a precision-weighted average.
 # - Normal priors compromise even when the sources conflict. Heavy-tailed ones yield to the survey.
 # - An informative prior trades coverage at every truth for a shorter interval. Errors too small to
 #   set off a warning can ruin coverage, so allow for them in the prior's width.
 # - Use bounds for what is impossible, and priors on covariate means for what a register knows.
-# - Choose the prior before seeing the estimate, name its source, and report the flat-prior result
+# - Choose the prior before seeing the estimate, name its source, and report the result without it
 #   too.
 #
 # ## Exercises
