@@ -31,6 +31,14 @@ class BpsWarning(UserWarning):
     """There is an answer, and something to know before relying on it."""
 
 
+class DataWarning(BpsWarning):
+    """The data may not be what the analysis takes them for.
+
+    Nobody is missing, so nothing was corrected; nonrespondents lie outside the respondents' range;
+    levels differ only in case or spaces; or a panel's covariate changes after the first wave.
+    """
+
+
 class ExtremeWeightWarning(BpsWarning):
     """A few respondents stand for a large part of the sample."""
 

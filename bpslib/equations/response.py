@@ -35,7 +35,7 @@ class ResponseModel:
         The estimate, in coordinates that do not depend on the covariates' units.
         ``basis @ phi`` are the coefficients of the user's terms.
     note : str or None
-        What the user should be told about units that are sure to respond.
+        Where the units are that are sure to respond, as a sentence.
     """
 
     def __init__(
@@ -90,9 +90,7 @@ class ResponseModel:
                 "out of the population described."
             )
         self.note = (
-            f"In the {self.label} model, everyone responded {self._where(units, coefficients)}. "
-            "The response probability there is 1, the limit of the fit, and the coefficients "
-            "describe the other units. The estimate stays valid."
+            f"In the {self.label} model, everyone responded {self._where(units, coefficients)}."
         )
         self._certain |= self.matrix.values @ coefficients > 0.5
         self.rows = self.rows & ~units

@@ -10,7 +10,7 @@ from scipy import special
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.systems import Identified
 from bpslib.equations.targets import Target
-from bpslib.errors import BoundaryWarning, ExtremeWeightWarning, counted, warn
+from bpslib.errors import BoundaryWarning, DataWarning, ExtremeWeightWarning, counted, warn
 from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import BLOCK, Array, block_diagonal, slices
 from bpslib.numerics.weighting import Weights
@@ -26,8 +26,15 @@ class Stack(Identified):
     """
 
     def __init__(
-        self, models: Sequence[ResponseModel], target: Target, complete: Array, sampling: Sampling
+        self,
+        models: Sequence[ResponseModel],
+        target: Target,
+        complete: Array,
+        sampling: Sampling,
+        *,
+        cautions: Sequence[str] = (),
     ) -> None:
+        self.cautions = cautions
         self.models, self.target, self.complete, self.sampling = models, target, complete, sampling
         self.n, self.df, self.smooth = len(complete), sampling.df, target.smooth
         ends = [0, *accumulate(len(model.phi) for model in models)]
@@ -135,16 +142,7 @@ class Stack(Identified):
         return np.where(self.models[-1].at_risk, result, np.nan)
 
     def warn(self) -> None:
-        for model in self.models:
-            if model.note:
-                warn(model.note, BoundaryWarning)
-            if model.thin_categories:
-                warn(
-                    f"Very few responded in the {model.label} model's categories: "
-                    f"{'; '.join(model.thin_categories[:5])}. So few cannot show how a category "
-                    "varies, and the interval may be too short. Merge it with a similar one.",
-                    ExtremeWeightWarning,
-                )
+        warn_of_response(self.models, self.cautions)
         for note in self._target_notes:
             warn(note)
         if self.models:
@@ -153,6 +151,28 @@ class Stack(Identified):
     @cached_property
     def _target_notes(self) -> list[str]:
         return self.target.notes(self.theta)
+
+
+def warn_of_response(models: Sequence[ResponseModel], cautions: Sequence[str]) -> None:
+    """Issue the sample's ``cautions``, and one warning of each kind for all the models."""
+    for message in cautions:
+        warn(message, DataWarning)
+    if certain := [model.note for model in models if model.note]:
+        warn(
+            f"{' '.join(certain)} The response probability there is 1, the limit of the fit, and "
+            "the coefficients describe the other units. The estimate stays valid.",
+            BoundaryWarning,
+        )
+    if thin := [
+        f"the {model.label} model's categories: {'; '.join(model.thin_categories[:5])}"
+        for model in models
+        if model.thin_categories
+    ]:
+        warn(
+            f"Very few responded in {', and in '.join(thin)}. So few cannot show how a category "
+            "varies, and the interval may be too short. Merge it with a similar one.",
+            ExtremeWeightWarning,
+        )
 
 
 def warn_of_weights(adjustments: Array, represented: float) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bpslib.errors import BpsError, counted, listed, suggest
+from bpslib.errors import BpsError, DataWarning, counted, listed, suggest, warn
+from bpslib.inputs.cautions import spellings
 from bpslib.numerics.linear import Array
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -55,18 +56,27 @@ def as_numbers(values: pd.Series) -> Array | None:
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 
-def numbers(data: pd.DataFrame, name: Hashable, role: str) -> Array:
-    """Return a column of finite or missing numbers."""
+def numbers(data: pd.DataFrame, name: Hashable, role: str, rows: Array | None = None) -> Array:
+    """Return a column of finite or missing numbers. Only ``rows``, a mask, need be such."""
     values = column(data, name, role)
     result = as_numbers(values)
+    if rows is not None and (result is None or np.isinf(result).any()):
+        values = values.where(rows)
+        result = as_numbers(values)
     if result is None:
         present = values.dropna().astype(str)
         text = present[pd.to_numeric(present, errors="coerce").isna()]
+        remedy = "Convert it with pd.to_numeric, and make what was not answered missing."
+        if role == "outcome" and len(text) and present.nunique() <= 20:
+            remedy = (
+                f"For the share that gave one answer, analyse data[{name!r}].eq({text.iloc[0]!r})"
+                f".where(data[{name!r}].notna()), or use --proportion on the command line. For a "
+                "mean, code the answers as numbers. Make what was not answered missing."
+            )
         text = text if len(text) else present
         raise BpsError(
             f"The {role} {name!r} is not numeric: it has {counted(len(text), 'value')} such as "
-            f"{listed(text.unique()[:3])}, held as {values.dtype}. Convert it with "
-            "pd.to_numeric, code yes and no as 1 and 0, and make what was not answered missing."
+            f"{listed(text.unique()[:3])}, held as {values.dtype}. {remedy}"
         )
     if infinite := int(np.isinf(result).sum()):
         raise BpsError(
@@ -85,12 +95,18 @@ def refuse_missing(missing: Array | pd.Series, name: Hashable, role: str, remedy
 
 
 def categories(values: pd.Series) -> pd.Categorical:
-    """Return the levels that occur, in a categorical's own order and otherwise sorted."""
+    """Return the levels that occur, in a categorical's own order and otherwise sorted.
+
+    There is a warning if two of them look like spellings of one.
+    """
     try:
         codes, found = pd.factorize(values, sort=True)
     except TypeError:
         codes, found = pd.factorize(values.astype(str), sort=True)
     levels = pd.Index([_plain(level) for level in found], dtype=object)
+    if not types.is_numeric_dtype(values.dtype):
+        for message in spellings(values.name, levels):
+            warn(message, DataWarning)
     return pd.Categorical.from_codes(codes, levels)
 
 
@@ -100,15 +116,15 @@ def _plain(level: object) -> object:
     return int(level) if isinstance(level, float) and level.is_integer() else level
 
 
-def covariate(data: pd.DataFrame, name: Hashable, role: str) -> Array | pd.Categorical:
+def covariate(values: pd.Series) -> Array | pd.Categorical:
     """Return a fully observed column, as floats or as categories."""
-    values = column(data, name, role)
+    name, role = values.name, "covariate"
     remedy = "Impute it, give the missing values a category of their own, or leave it out."
     result = None if isinstance(values.dtype, pd.CategoricalDtype) else as_numbers(values)
     if result is not None:
         if not np.isfinite(result).all():
             refuse_missing(np.isnan(result), name, role, remedy)
-            numbers(data, name, role)
+            numbers(values.to_frame(), name, role)
         return result
     refuse_missing(values.isna(), name, role, remedy)
     if types.infer_dtype(values) in _TIMES:

@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,13 +13,23 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from bpslib.errors import BpsError, counted, listed
-from bpslib.inputs.columns import categories, covariate
+from bpslib.inputs.columns import categories, column, covariate
 from bpslib.numerics.linear import Array, orthonormalise
 
 #: The most columns that a formula may expand to.
 MAX_TERMS = 1000
 #: C(name) or C(name, contrasts), as opposed to C() of an expression.
 _DECLARED = re.compile(r"C\(\s*(\w+|`[^`]*`|Q\([^)]*\))\s*[,)]")
+#: Splines whose columns add up to the intercept.
+_SPLINE = re.compile(r"\b(cr|cc|cs)\(")
+#: Modules that a formula cannot call, and that should not be taken for columns.
+_MODULES = {"pd", "pandas", "numpy", "math", "scipy"}
+#: What to type instead, by a word of the error that evaluating a formula met.
+_INSTEAD = {
+    "xor": "Write a power as I(age**2).",
+    "NameError": "A formula can call numpy, as in np.sqrt(age). Write a spline as cr(age, df=4), "
+    "and bands as C(np.digitize(age, [30, 50])). Make anything else, such as pd.qcut, a column.",
+}
 _KEYWORD = re.compile(r"(?<=\w)\(\s*`?(class|yield|return|import|global|break|pass)\b`?")
 
 
@@ -32,6 +42,16 @@ class ModelMatrix:
     variables: dict[str, Array | pd.Categorical]
     #: The variables that are treated as categories.
     factors: frozenset[str] = frozenset()
+    #: The terms that were left out as repeating others, as that of an empty cell does.
+    dropped: tuple[str, ...] = ()
+
+    def quantities(self) -> dict[str, Array]:
+        """Return the variables that are numbers and are not treated as categories."""
+        return {
+            name: values
+            for name, values in self.variables.items()
+            if isinstance(values, np.ndarray) and name not in self.factors
+        }
 
     def groupings(self) -> dict[str, pd.Categorical]:
         """Return the categorical and the two-valued variables, as categories."""
@@ -50,10 +70,11 @@ class ModelMatrix:
         kept, basis = orthonormalise(self.values, weights)
         if len(kept) == len(self.names):
             return basis
-        if len(self.names) > len(self.values):
+        rows = len(self.values) if weights is None else int(np.count_nonzero(weights))
+        if len(self.names) > rows:
             raise BpsError(
                 f"The {role} has {counted(len(self.names), 'term')} and only "
-                f"{counted(len(self.values), 'row')} to fit them. Use fewer terms."
+                f"{counted(rows, 'row')} to fit them. Use fewer terms."
             )
         extra = np.setdiff1d(np.arange(len(self.names)), kept)
         root = np.ones((len(self.values), 1)) if weights is None else np.sqrt(weights)[:, None]
@@ -67,7 +88,7 @@ class ModelMatrix:
         raise BpsError(
             f"The {role} has {counted(len(extra), 'collinear term')} "
             f"({listed(self.names[j] for j in extra)}): {self.names[extra[0]]!r} is {relation} "
-            f"in all {counted(len(self.values), 'row')}. Leave it out, or merge categories."
+            f"in all {counted(rows, 'row')}. Leave it out, or merge categories."
         )
 
 
@@ -154,39 +175,55 @@ def variables(text: str, data: pd.DataFrame, role: str) -> list[str]:
             name
             for piece in pieces
             for name in piece.names
-            if piece.bare or name in data.columns or name not in TRANSFORMS
+            if piece.bare or name in data.columns or not (name in TRANSFORMS or name in _MODULES)
         )
     )
 
 
-def model_matrix(text: str, data: pd.DataFrame, role: str) -> ModelMatrix:
-    """Evaluate a formula on every row of ``data``; ``role`` names it in messages.
+def model_matrix(
+    text: str, data: pd.DataFrame, role: str, rows: Array | None = None
+) -> ModelMatrix:
+    """Evaluate a formula on ``data``; ``role`` names it in messages.
+
+    Only ``rows``, a mask, are read. Each other row gets a copy of one of theirs, to be given no
+    weight.
 
     >>> frame = pd.DataFrame({"age": [30, 40, 50, 60], "region": [1, 2, 2, 1]})
     >>> model_matrix("age + C(region)", frame, "response model").names
     ('Intercept', 'age', 'C(region)[T.2]')
     """
+    used = {name: column(data, name, "covariate") for name in variables(text, data, role)}
+    if rows is None or rows.all():
+        return _evaluate(text, used, len(data), role)
+    part = _evaluate(text, {name: x[rows] for name, x in used.items()}, int(rows.sum()), role)
+    source = (np.cumsum(rows) - 1).clip(0)
+    spread = {name: values[source] for name, values in part.variables.items()}
+    return replace(part, values=part.values[source], variables=spread)
+
+
+def _evaluate(text: str, used: dict[str, pd.Series], n: int, role: str) -> ModelMatrix:
     formula, terms = _parsed(text, role)
     if not terms:
         raise BpsError(f"The {role} {text!r} has no terms. Use '1' for no covariates.")
-    columns = {name: covariate(data, name, "covariate") for name in variables(text, data, role)}
+    columns = {name: covariate(values) for name, values in used.items()}
     declared = {p.names[0] for term in terms for p in term if p.categorical}
     factors = _check_size(terms, columns, declared, role)
 
     if not factors and all(len(term) < 2 and all(p.bare for p in term) for term in terms):
         names = [term[0].names[0] if term else "Intercept" for term in terms]
-        values = np.empty((len(data), len(terms)))
+        values = np.empty((n, len(terms)))
         for j, term in enumerate(terms):
             values[:, j] = columns[names[j]] if term else 1.0
         return ModelMatrix(values, tuple(names), columns)
 
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused below, by name
-            frame = pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+            frame = pd.DataFrame(columns, index=pd.RangeIndex(n))
             matrix = formula.get_model_matrix(frame, context={}, na_action="ignore", output="numpy")
         values = np.asarray(matrix, dtype=float)
     except (FormulaicError, TypeError, ValueError) as error:
-        raise BpsError(f"The {role} {text!r} cannot be evaluated: {error}") from None
+        advice = next((way for word, way in _INSTEAD.items() if word in str(error)), error)
+        raise BpsError(f"The {role} {text!r} cannot be evaluated. {advice}") from None
     names = [re.sub(r"(?<=\d)\.0\]", "]", name) for name in matrix.model_spec.column_names]
     if len(names) > MAX_TERMS:
         raise _too_large(role, len(names))
@@ -196,7 +233,19 @@ def model_matrix(text: str, data: pd.DataFrame, role: str) -> ModelMatrix:
                 f"The term {name!r} of the {role} is missing or infinite in "
                 f"{counted(count, 'row')}. Use a transformation that is defined for every row."
             )
-    return ModelMatrix(values, tuple(names), columns, frozenset(factors))
+
+    # An interaction with an empty cell, or a spline, has more columns than it can use.
+    spare = {
+        j
+        for term, places in matrix.model_spec.term_indices.items()
+        if len(term.factors) > 1 or _SPLINE.match(str(term))
+        for j in places
+    }
+    dropped = tuple(names[j] for j in sorted(spare and spare - set(orthonormalise(values)[0])))
+    if dropped:
+        kept = [j for j, name in enumerate(names) if name not in dropped]
+        values, names = values[:, kept], [names[j] for j in kept]
+    return ModelMatrix(values, tuple(names), columns, frozenset(factors), dropped)
 
 
 def _check_size(

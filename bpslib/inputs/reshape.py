@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError, counted, listed
-from bpslib.inputs.columns import categories, column, numbers, refuse_missing, snapshot
+from bpslib.inputs.cautions import has_changed
+from bpslib.inputs.columns import as_numbers, categories, column, numbers, refuse_missing, snapshot
+from bpslib.numerics.linear import Array
 
 
 def widen(
     data: pd.DataFrame, unit: str, wave: str, outcome: str, waves: Sequence[Hashable] | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the first wave's rows with a column for each wave's outcome, and those columns."""
+) -> tuple[pd.DataFrame, list[str], Array]:
+    """Return the first wave's rows with a column for each wave's outcome, and those columns.
+
+    The third result (units, waves) has each unit's positions in ``data``, and -1 for no row.
+    """
     data = snapshot(data).reset_index(drop=True)
     for name, role in ((unit, "id"), (wave, "wave")):
         refuse_missing(column(data, name, role).isna(), name, role, "Every row needs one.")
@@ -43,17 +48,30 @@ def widen(
     row = wide.index.get_indexer(data[unit])
     if (late := used & (row < 0)).any():
         units = data.loc[late, unit].unique()
+        doubt = f" The order {listed(order, most=12)} may be wrong: give yours with waves=[...]."
         raise BpsError(
             f"The baseline is missing for {counted(len(units), 'unit')} ({unit!r} = "
             f"{listed(units, most=3)}): there is no row where {wave!r} is {order[0]}. A panel "
             "starts from a complete first wave: keep only the units seen in it."
+            + (doubt if waves is None else "")
         )
-    values = np.full((len(wide), len(order)), np.nan)
-    values[row[used], place[used]] = y[used]
+    positions = np.full((len(wide), len(order)), -1)
+    positions[row[used], place[used]] = np.flatnonzero(used)
+    values = np.where(positions < 0, np.nan, y[positions])
     names = [f"{outcome}[{value}]" for value in order[:-1]] + [outcome]
     for name, outcomes in zip(names, values.T, strict=True):
         wide[name] = outcomes
-    return wide, names
+    return wide, names, positions
+
+
+def changes(values: pd.Series, positions: Array) -> bool:
+    """Say whether a long column moves away from its first wave, at ``positions`` (units, waves)."""
+    x = quantity = as_numbers(values)
+    if x is None:
+        x = np.where(values.isna(), np.nan, pd.factorize(values)[0])
+    first, *later = np.where(positions < 0, np.nan, x[positions]).T
+    pairs = [(~np.isnan(first + wave), wave) for wave in later]
+    return any(has_changed(first[both], wave[both], quantity is not None) for both, wave in pairs)
 
 
 def _in_order(values: pd.Series, levels: list[Hashable], wave: str) -> list[Hashable]:

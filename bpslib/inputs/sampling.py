@@ -33,6 +33,8 @@ class Sampling:
         The user's weights.
     weights : (n,) array
         The same, scaled to a mean of 1.
+    inside : (n,) bool array
+        The units whose weight is not 0. Nothing but the design is asked of the others.
     df : float
         The design's degrees of freedom; infinite without a design.
     """
@@ -41,11 +43,13 @@ class Sampling:
         n = len(data)
         self.design, self.df = design, np.inf
         self.given = self.weights = np.ones(n)
+        self.inside = np.ones(n, dtype=bool)
         if design is None:
             return
         if design.weights is not None:
             self.given = _weights(data, design.weights)
             self.weights = self.given / self.given.mean()
+            self.inside = self.weights > 0
 
         strata = _labels(data, design.strata, "stratum")
         units = np.arange(n)
@@ -71,11 +75,11 @@ class Sampling:
                 "estimated. Merge each with a similar stratum, or give Design single_cluster="
                 "'centre' (conservative) or 'certainty' (the cluster was sure to be selected)."
             )
-        self.df = self.freedom(self.weights > 0)
+        self.df = self.freedom(self.inside)
         if self.df == 0:
             raise BpsError(
                 f"The weight {design.weights!r} is positive in only one cluster "
-                f"({counted(int((self.weights > 0).sum()), 'row')}), so there is no variance "
+                f"({counted(int(self.inside.sum()), 'row')}), so there is no variance "
                 "between clusters. Analyse a wider subpopulation."
             )
         self._sizes, self._single = sizes, single
@@ -116,7 +120,8 @@ def _labels(data: pd.DataFrame, name: str | None, role: str) -> pd.Categorical:
     if name is None:
         return pd.Categorical.from_codes(np.zeros(len(data), dtype=int), [""])
     values = column(data, name, role)
-    refuse_missing(values.isna(), name, role, f"Every sampled unit needs its {role}.")
+    remedy = f"Every sampled unit needs its {role}, which counts even if its weight is 0."
+    refuse_missing(values.isna(), name, role, remedy)
     return categories(values)
 
 

@@ -110,7 +110,7 @@ def _by_wave(panel: Panel, wave: str | None) -> tuple[np.ndarray, ...]:
     parts = []
     for name in waves:
         if (model := models.get(f"response({name})")) is not None:
-            stayed = ~np.isnan(numbers(panel.data, later[name], "outcome"))
+            stayed = ~np.isnan(numbers(panel.data, later[name], "outcome", panel.sampling.inside))
             columns = (model.probability(model.phi), stayed, panel.design_weights)
             parts.append([column[model.at_risk] for column in columns])
     if not parts:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError
-from bpslib.inputs.columns import numbers
 from bpslib.inputs.formulas import model_matrix
 from bpslib.results.fit import Fit
 from bpslib.samples.panel import Panel
@@ -48,14 +47,14 @@ def balance(fit: Fit, terms: str | None = None) -> pd.DataFrame:
     """
     sample, weights = weighted_sample(fit, "balance")
     known = _known_terms(sample, terms)
-    design = sample.design_weights
-    values = known.to_numpy(dtype=float)
+    inside = sample.sampling.inside
+    design, values = sample.design_weights[inside], known.to_numpy(dtype=float)[inside]
     # Measuring from a sampled unit makes a constant term exactly 0, free of rounding.
-    origin = values[design.argmax()]
+    origin = values[0]
     values = values - origin
     whole, before, after = (
         np.average(values, axis=0, weights=each)
-        for each in (design, design * sample.responded, weights)
+        for each in (design, design * sample.responded[inside], weights[inside])
     )
     spread = np.sqrt(np.average((values - whole) ** 2, axis=0, weights=design))
     spread[spread == 0] = 1.0
@@ -100,10 +99,9 @@ def _known_terms(sample: Survey, terms: str | None) -> pd.DataFrame:
     if terms is None:
         known = sample.covariates()
         if isinstance(sample, Panel):
-            first = sample.outcomes[0]
-            known[str(first)] = numbers(sample.data, first, "outcome")
+            known[str(sample.outcomes[0])] = sample._waves[:, 0]
     else:
-        matrix = model_matrix(terms, sample.data, "terms formula")
+        matrix = model_matrix(terms, sample.data, "terms formula", sample.sampling.inside)
         known = pd.DataFrame(matrix.values, columns=list(matrix.names))
         known = known.drop(columns="Intercept", errors="ignore")
     if known.columns.empty:

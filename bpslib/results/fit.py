@@ -157,11 +157,12 @@ class Fit:
     def response_probability(self) -> pd.Series | None:
         """The fitted probability of response, for the units where it is known.
 
-        That is everyone, unless it depends on an outcome that they did not give.
+        That is everyone with a positive weight, unless it depends on an outcome that they did not
+        give.
         """
         if self._probability is None or not isinstance(self.sample, Survey):
             return None
-        known = ~np.isnan(self._probability)
+        known = ~np.isnan(self._probability) & self.sample.sampling.inside
         index = self.sample.data.index[known]
         return pd.Series(self._probability[known], index, name="response_probability")
 
@@ -171,6 +172,8 @@ class Fit:
 
         ``n``, ``respondents``, ``response_rate``
             Unweighted counts of the units whose sampling weight is not 0, and their ratio.
+        ``set_aside``
+            A panel's answers, over all waves, that are not used because they follow a gap.
         ``effective_sample_size``
             Kish's (sum w)^2 / sum w^2 of `weights`.
         ``design_df``

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bpslib.errors import printable
+from bpslib.errors import counted, printable
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ def notes(found: Mapping[str, Any], interval_kind: str, draws: int | None) -> li
     first = [f"{found['n']:,} units"]
     if "respondents" in found:
         first[0] += f", {found['respondents']:,} respondents ({found['response_rate']:.1%})"
+    if found.get("set_aside"):
+        first.append(f"{counted(found['set_aside'], 'answer')} after a gap set aside")
     if "effective_sample_size" in found:
         first.append(f"effective size {found['effective_sample_size']:,.0f}")
     if "design_df" in found:

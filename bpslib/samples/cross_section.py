@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bpslib.equations.response import ResponseModel
 from bpslib.errors import BpsError
 from bpslib.inputs.columns import numbers
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand
 from bpslib.samples.nonignorable import SingleWave
+from bpslib.samples.survey import Step
 
 
 class CrossSection(SingleWave):
@@ -24,7 +24,8 @@ class CrossSection(SingleWave):
     response : str
         The terms of the response model, such as ``"age + C(region)"``; an intercept is added.
         They must be known for every unit. Naming the outcome among them declares nonresponse
-        nonignorable, which `kc`, `fi` and `bda` handle.
+        nonignorable, which `kc`, `fi` and `bda` handle. If nobody is missing there is a warning,
+        unless this is ``"1"``.
     link : {"logit", "probit", "cloglog"}
     estimand : Mean, Quantile, Regression or Estimand, optional
         The default is the mean of the outcome.
@@ -57,26 +58,27 @@ class CrossSection(SingleWave):
     ) -> None:
         super().__init__(data, response, link, estimand, design)
         self.outcome = outcome
-        y = numbers(self.data, outcome, "outcome")
+        y = numbers(self.data, outcome, "outcome", self.sampling.inside)
         self._observe(y, ~np.isnan(y))
         self.nonignorable = outcome in variables(response, self.data, "response model")
         if self.nonignorable:
             self._known = self._without_outcome()
         else:
-            self._known = model_matrix(response, self.data, "response model")
+            self._known = model_matrix(response, self.data, "response model", self.sampling.inside)
         if self._known.names:
             self._known.basis("response model", self.sampling.weights)
 
     def _without_outcome(self) -> ModelMatrix:
         """Return the terms that stay the same when the outcome is shuffled and filled in."""
-        seen = self.y[self.responded]
+        seen, inside = np.sort(self.y[self.complete]), self.sampling.inside
         matrices = []
-        for values in (np.sort(seen), np.sort(seen)[::-1]):
+        for values in (seen, seen[::-1]):
             filled = self.data.copy(deep=False)
-            filled[self.outcome] = np.resize(values, self.n)
-            matrices.append(model_matrix(self.response, filled, "response model"))
+            filled[self.outcome] = values[(np.cumsum(inside) - 1) % len(seen)]
+            matrices.append(model_matrix(self.response, filled, "response model", inside))
         first, second = matrices
-        same = np.flatnonzero((first.values == second.values).all(axis=0))
+        other = dict(zip(second.names, second.values.T, strict=True))
+        same = [j for j, x in enumerate(first.values.T) if (x == other.get(first.names[j])).all()]
         known = {name: values for name, values in first.variables.items() if name != self.outcome}
         names = tuple(first.names[j] for j in same)
         return ModelMatrix(first.values[:, same], names, known, first.factors)
@@ -89,11 +91,10 @@ class CrossSection(SingleWave):
                 "bp.sensitivity, or take it out of the formula."
             )
 
-    def _response_models(self) -> list[ResponseModel]:
-        weights = self.sampling.weights
-        if self.responded[weights > 0].all():
+    def _steps(self) -> list[Step]:
+        if self.responded[self.sampling.inside].all():
             return []
-        everyone = np.ones(self.n, dtype=bool)
-        return [
-            ResponseModel(self._known, everyone, self.responded, weights, self.link, "response")
-        ]
+        return [Step(self._known, np.ones(self.n, dtype=bool), self.responded, "response")]
+
+    def _asks_for_correction(self) -> bool:
+        return self.nonignorable or bool(self._known.variables)

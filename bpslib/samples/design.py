@@ -23,7 +23,7 @@ class Design:
     weights : str, optional
         The column of sampling weights, before any adjustment for nonresponse. Their scale does not
         matter. A weight of 0 leaves a unit out and keeps its cluster in the variance, which is how
-        to analyse a subpopulation.
+        to analyse a subpopulation. Such a unit needs no covariates, group or outcome.
     strata : str, optional
         The column of strata.
     cluster : str, optional

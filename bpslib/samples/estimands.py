@@ -12,6 +12,7 @@ from scipy import special
 from bpslib.equations import targets
 from bpslib.equations.quantiles import Quantiles
 from bpslib.errors import BpsError, counted, listed, suggest
+from bpslib.inputs.cautions import small_groups
 from bpslib.inputs.columns import categories, column, refuse_missing
 from bpslib.inputs.formulas import MAX_TERMS, model_matrix
 from bpslib.inputs.functions import UserFunction
@@ -27,7 +28,6 @@ class Observed:
     name: str
     y: Array
     complete: Array
-    sampled: Array
     sampling: Sampling
 
 
@@ -42,7 +42,8 @@ class Mean:
         like ``zinc[region=1]``, and differences of their draws are draws of contrasts. Under a
         `Design` all groups get the whole design's degrees of freedom, as in R's ``svyby``, so the
         interval of a group that lies in few clusters is somewhat short. To give a group its own,
-        analyse it alone with a weight of 0 for everyone else.
+        analyse it alone with a weight of 0 for everyone else. A group with fewer than 12
+        respondents gets a warning.
 
     Examples
     --------
@@ -58,9 +59,9 @@ class Mean:
         return f"mean of {outcome}" + (f" by {self.by}" if self.by is not None else "")
 
     def _bind(self, observed: Observed) -> targets.Target:
-        names, groups = _groups(observed, self.by)
+        names, groups, cautions = _groups(observed, self.by)
         means = targets.Means(names, observed.y[observed.complete], groups)
-        means.cautions = _few_clusters(observed, names, groups)
+        means.cautions = (*cautions, *_few_clusters(observed, names, groups))
         return means
 
 
@@ -103,9 +104,9 @@ class Quantile:
         )
 
     def _bind(self, observed: Observed) -> targets.Target:
-        names, groups = _groups(observed, self.by)
+        names, groups, cautions = _groups(observed, self.by)
         quantiles = Quantiles(names, observed.y[observed.complete], groups, float(self.p))
-        quantiles.cautions = _few_clusters(observed, names, groups)
+        quantiles.cautions = (*cautions, *_few_clusters(observed, names, groups))
         return quantiles
 
 
@@ -158,7 +159,16 @@ class Regression:
                 f"The regression has {counted(len(y), 'term')} and as many respondents, so it fits "
                 "exactly and has no standard errors. Use fewer terms."
             )
-        return targets.Coefficients(matrix.names, basis, matrix.values @ basis, y, logistic)
+        target = targets.Coefficients(matrix.names, basis, matrix.values @ basis, y, logistic)
+        for name, groups in matrix.groupings().items():
+            target.cautions += tuple(small_groups(name, groups.categories, groups.codes))
+        if matrix.dropped:
+            target.cautions += (
+                f"The regression leaves out {listed(matrix.dropped)}, which the respondents cannot "
+                "tell from its other terms, as when a cell is empty. That may change what the "
+                "other coefficients compare.",
+            )
+        return target
 
 
 @dataclass(frozen=True)
@@ -206,14 +216,14 @@ class Estimand:
 AnyEstimand = Mean | Quantile | Regression | Estimand
 
 
-def _groups(observed: Observed, by: str | None) -> tuple[tuple[str, ...], Array]:
-    """Return the targets' names and each respondent's group."""
+def _groups(observed: Observed, by: str | None) -> tuple[tuple[str, ...], Array, list[str]]:
+    """Return the targets' names, each respondent's group, and any caution of small groups."""
     if by is None:
-        return (observed.name,), np.zeros(observed.complete.sum(), dtype=int)
+        return (observed.name,), np.zeros(observed.complete.sum(), dtype=int), []
     values = column(observed.data, by, "group")
     refuse_missing(values.isna()[observed.complete], by, "group", "Every respondent needs one.")
-    groups = categories(values[observed.sampled])
-    codes = groups.codes[observed.complete[observed.sampled]].astype(int)
+    groups = categories(values[observed.sampling.inside])
+    codes = groups.codes[observed.complete[observed.sampling.inside]].astype(int)
     count = len(groups.categories)
     if count > min(MAX_TERMS, max(len(groups) / 2, 5)):
         raise BpsError(
@@ -226,7 +236,8 @@ def _groups(observed: Observed, by: str | None) -> tuple[tuple[str, ...], Array]
             f"({counted(np.isin(groups.codes, np.flatnonzero(empty)).sum(), 'unit')}). "
             "Merge those groups with others."
         )
-    return tuple(f"{observed.name}[{by}={level}]" for level in groups.categories), codes
+    names = tuple(f"{observed.name}[{by}={level}]" for level in groups.categories)
+    return names, codes, small_groups(by, groups.categories, codes)
 
 
 def _few_clusters(observed: Observed, names: tuple[str, ...], groups: Array) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ from bpslib.equations.fixed_coefficient import FixedCoefficient
 from bpslib.equations.kott_chang import KottChang
 from bpslib.equations.respondents import Respondents
 from bpslib.equations.selection import FAMILIES, Selection
-from bpslib.errors import BoundaryWarning, BpsError, listed, suggest, warn
+from bpslib.equations.stack import warn_of_response
+from bpslib.errors import BpsError, listed, suggest, warn
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.numerics.linear import orthonormalise
 from bpslib.samples.contract import Sample
@@ -97,8 +98,7 @@ class SingleWave(Survey):
 
     def _respondents(self) -> Respondents:
         (ignorable,) = self._response_models()
-        if ignorable.note:
-            warn(ignorable.note, BoundaryWarning)
+        warn_of_response([ignorable], self._cautions)
         y = self.y[self.complete]
         return Respondents(self.complete, y, self.outcome, self.target, self.sampling, ignorable)
 
@@ -109,7 +109,7 @@ class SingleWave(Survey):
                 f"The {role} {text!r} has the outcome {self.outcome!r} in it. Give only covariates "
                 "that are known for every unit."
             )
-        return model_matrix(text, self.data, role)
+        return self._represented(text, role)
 
     def _outcome_terms(self) -> ModelMatrix:
         """Return the respondents' values of the response model's terms that involve the outcome."""
@@ -121,7 +121,7 @@ class SingleWave(Survey):
             )
         filled = self.data.copy(deep=False)
         filled[self.outcome] = np.where(self.responded, self.y, np.sort(seen)[len(seen) // 2])
-        matrix = model_matrix(self.response, filled, "response model")
+        matrix = model_matrix(self.response, filled, "response model", self.sampling.inside)
         own = {name: j for j, name in enumerate(matrix.names) if name not in self._known.names}
         return ModelMatrix(matrix.values[self.complete][:, list(own.values())], tuple(own), {})
 

@@ -6,23 +6,23 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bpslib.equations.response import ResponseModel
-from bpslib.errors import BpsError, counted, listed
+from bpslib.errors import BpsError, DataWarning, counted, listed, warn
 from bpslib.inputs.columns import numbers, refuse_missing
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
-from bpslib.inputs.reshape import widen
+from bpslib.inputs.reshape import changes, widen
+from bpslib.numerics.linear import Array
 from bpslib.samples.design import Design
-from bpslib.samples.estimands import AnyEstimand
-from bpslib.samples.survey import Survey
+from bpslib.samples.estimands import AnyEstimand, Regression
+from bpslib.samples.survey import Step, Survey
 
 
 class Panel(Survey):
     """A panel with a complete first wave. The target is the outcome in the last wave.
 
     A unit counts as lost from its first gap on, even if it comes back, which makes any pattern
-    monotone; `attrition` shows how many later answers that sets aside. Each wave has its own
-    response model, fitted to the units still in the panel, on the ``response`` terms and the
-    previous wave's outcome. A wave that loses nobody needs none.
+    monotone; `attrition` and each fit say how many later answers that sets aside. Each wave has
+    its own response model, fitted to the units still in the panel, on the ``response`` terms and
+    the previous wave's outcome. A wave that loses nobody needs none.
 
     Parameters
     ----------
@@ -71,12 +71,15 @@ class Panel(Survey):
                 f"{outcomes!r}. For one wave, use bp.CrossSection."
             )
         self.outcome = self.outcomes[-1]
-        self._waves = np.column_stack([numbers(self.data, y, "outcome") for y in self.outcomes])
+        inside = self.sampling.inside
+        waves = [numbers(self.data, y, "outcome", inside) for y in self.outcomes]
+        self._waves = np.column_stack(waves)
         refuse_missing(
-            np.isnan(self._waves[:, 0]),
+            np.isnan(waves[0][inside]),
             self.outcomes[0],
             "baseline outcome",
-            "A panel starts from a complete first wave: keep only the units seen in it.",
+            "A panel starts from a complete first wave: keep only the units seen in it. If this is "
+            "not the first wave, the order is wrong; Panel.from_long takes it as waves=[...].",
         )
         if later := set(variables(response, self.data, "response model")) & set(self.outcomes[1:]):
             raise BpsError(
@@ -84,14 +87,14 @@ class Panel(Survey):
                 "Give baseline terms only; each wave's model gets the previous outcome anyway."
             )
         self._remaining = np.logical_and.accumulate(~np.isnan(self._waves), axis=1)
-        if (empty := ~self._remaining.any(axis=0)).any():
+        if (empty := ~self._remaining[inside].any(axis=0)).any():
             raise BpsError(
                 f"The wave {self.outcomes[empty.argmax()]!r} has no respondents among the "
-                f"{counted(self._remaining[:, empty.argmax() - 1].sum(), 'unit')} still in the "
-                "panel. Leave that wave out."
+                f"{counted(self._remaining[inside, empty.argmax() - 1].sum(), 'unit')} still in "
+                "the panel. Leave that wave out."
             )
         self._observe(self._waves[:, -1], self._remaining[:, -1])
-        self._known = model_matrix(response, self.data, "response model")
+        self._known = model_matrix(response, self.data, "response model", inside)
         self._known.basis("response model", self.sampling.weights)
 
     @classmethod
@@ -113,6 +116,8 @@ class Panel(Survey):
         An absent row and a missing outcome both mark nonresponse. Covariates, groups and the
         design are read from each unit's row in the first wave. The last wave's outcome keeps its
         name, earlier ones are named like ``income[2001]``, and results are indexed by ``id``.
+        There is a warning if a covariate or group changes after the first wave, unless it changes
+        alike for everyone, as age does.
 
         Parameters
         ----------
@@ -121,43 +126,75 @@ class Panel(Survey):
         waves : sequence, optional
             The waves to use, in order. The default is all of them, sorted.
         """
-        wide, outcomes = widen(data, id, wave, outcome, waves)
+        wide, outcomes, positions = widen(data, id, wave, outcome, waves)
         if outcome in variables(response, wide, "response model"):
             raise BpsError(
                 f"The response model has the outcome {outcome!r} in it. Leave it out: each wave's "
                 "model gets the previous outcome anyway."
             )
-        return cls(wide, outcomes, response, link, estimand=estimand, design=design)
+        grouping: list[str | None] = [getattr(estimand, "by", None)]
+        if isinstance(estimand, Regression):
+            grouping = [*variables(estimand.formula, wide, "regression")]
+        grouping = [name for name in data.columns if name in grouping and name != outcome]
+        for name in grouping:
+            if wide[name].nunique() == 1 < data[name].iloc[positions[positions >= 0]].nunique():
+                raise BpsError(
+                    f"A panel estimates its last wave, and cannot compare values of {name!r}. "
+                    "For an earlier wave, end waves=[...] at that wave. The first is complete, so "
+                    "analyse its rows with bp.CrossSection and response='1'."
+                )
+        panel = cls(wide, outcomes, response, link, estimand=estimand, design=design)
+
+        # Response cannot be modelled on the last wave's covariates, so a change there is no loss.
+        positions = positions[panel.sampling.inside]
+        spans = dict.fromkeys(panel._known.variables, -1) | dict.fromkeys(grouping)
+        if moving := [k for k in spans if k in data and changes(data[k], positions[:, : spans[k]])]:
+            warn(
+                f"Only the first wave's value of {listed(moving)} is used, but it changes later. "
+                "If dropout follows those values, that bias remains: write each wave's response "
+                "model in bp.Equations. If the first value is meant, make the later ones missing.",
+                DataWarning,
+            )
+        return panel
 
     def attrition(self) -> pd.DataFrame:
         """Count, for each wave, the answers, the units with no gap so far, the units lost in that
-        wave, and the answers that are set aside because they follow a gap."""
-        observed, remaining = (~np.isnan(self._waves)).sum(axis=0), self._remaining.sum(axis=0)
+        wave, and the answers that are set aside because they follow a gap. Units whose weight is 0
+        are not counted."""
+        inside = self.sampling.inside
+        observed, remaining = (
+            (~np.isnan(self._waves[inside])).sum(0),
+            self._remaining[inside].sum(0),
+        )
         counts = {
             "observed": observed,
             "remaining": remaining,
-            "lost": -np.diff(remaining, prepend=self.n),
+            "lost": -np.diff(remaining, prepend=inside.sum()),
             "set_aside": observed - remaining,
         }
         return pd.DataFrame(counts, index=pd.Index(self.outcomes, name="wave"))
 
+    def counts(self, probability: Array | None) -> dict[str, float]:
+        after_gap = ~np.isnan(self._waves) & ~self._remaining & self.sampling.inside[:, None]
+        return {**super().counts(probability), "set_aside": int(np.count_nonzero(after_gap))}
+
     def _describe_response(self) -> str:
         return f"{super()._describe_response()} and the previous outcome"
 
-    def _response_models(self) -> list[ResponseModel]:
-        models, known, weights = [], self._known, self.sampling.weights
+    def _steps(self) -> list[Step]:
+        steps, known, inside = [], self._known, self.sampling.inside
         for t in range(1, len(self.outcomes)):
             at_risk, stayed = self._remaining[:, t - 1], self._remaining[:, t]
-            if stayed[at_risk & (weights > 0)].all():
+            if stayed[at_risk & inside].all():
                 continue
             name = str(self.outcomes[t - 1])
-            previous = np.where(at_risk, self._waves[:, t - 1], self._waves[at_risk, t - 1].min())
+            previous, read = self._waves[:, t - 1], at_risk & inside
+            previous = np.where(read, previous, previous[read].min())
             matrix = ModelMatrix(
                 np.column_stack([known.values, previous]),
                 (*known.names, name),
                 {**known.variables, name: previous},
                 known.factors,
             )
-            label = f"response({self.outcomes[t]})"
-            models.append(ResponseModel(matrix, at_risk, stayed, weights, self.link, label))
-        return models
+            steps.append(Step(matrix, at_risk, stayed, f"response({self.outcomes[t]})"))
+        return steps

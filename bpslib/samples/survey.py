@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,25 @@ from bpslib.equations.balanced import Balanced
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.stack import Stack
 from bpslib.equations.systems import Identified, Moments
-from bpslib.errors import BpsError, counted
+from bpslib.errors import BpsError, DataWarning, SeparationError, counted, listed, warn
+from bpslib.inputs import cautions
 from bpslib.inputs.columns import snapshot
 from bpslib.inputs.formulas import ModelMatrix, model_matrix
 from bpslib.inputs.sampling import Sampling
-from bpslib.numerics.linear import Array
+from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.numerics.links import get_link
 from bpslib.samples.contract import Sample
 from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand, Mean, Observed
+
+
+class Step(NamedTuple):
+    """An occasion on which units were lost: its model's terms, who was asked, and who stayed."""
+
+    matrix: ModelMatrix
+    at_risk: Array
+    stayed: Array
+    label: str
 
 
 class Survey(Sample):
@@ -50,7 +61,7 @@ class Survey(Sample):
 
     def _observe(self, y: Array, responded: Array) -> None:
         """Record the target outcome and who gave it, and bind the estimand to them."""
-        sampled = self.sampling.weights > 0
+        sampled = self.sampling.inside
         self.y, self.responded, self.complete = y, responded, responded & sampled
         if (count := int(self.complete.sum())) < 2:
             raise BpsError(
@@ -58,7 +69,7 @@ class Survey(Sample):
                 f"among {counted(int(sampled.sum()), 'unit')}, and an interval needs at least 2. "
                 "A missing value marks nonresponse: check the column and how it was read."
             )
-        observed = Observed(self.data, str(self.outcome), y, self.complete, sampled, self.sampling)
+        observed = Observed(self.data, str(self.outcome), y, self.complete, self.sampling)
         self.target = self.estimand._bind(observed)
 
     @property
@@ -72,22 +83,71 @@ class Survey(Sample):
         return self.sampling.given.copy()
 
     def covariates(self) -> pd.DataFrame:
-        """Return the response model's terms that are known for everyone, less the intercept."""
-        terms = pd.DataFrame(
-            self._known.values, self.data.index, list(self._known.names), copy=True
-        )
+        """Return the response model's terms that are known for everyone, without the intercept.
+
+        They are missing for a unit whose weight is 0.
+        """
+        values = np.where(self.sampling.inside[:, None], self._known.values, np.nan)
+        terms = pd.DataFrame(values, self.data.index, list(self._known.names))
         return terms.drop(columns="Intercept", errors="ignore")
 
+    def _predictors(self, formula: str, role: str) -> ModelMatrix:
+        """Evaluate a further formula, for all of whose terms the respondents have to stand."""
+        inside, seen = self.sampling.inside, self.complete
+        matrix = model_matrix(formula, self.data, role, inside)
+        terms = np.column_stack([np.ones(self.n), matrix.values])
+        kept = orthonormalise(terms[seen])[0]
+        if len(kept) < terms.shape[1] and (
+            lost := sorted(set(orthonormalise(terms)[0]) - set(kept))
+        ):
+            empty = [
+                f"where {name!r} is {listed(levels)}"
+                for name, values in matrix.groupings().items()
+                if len(levels := np.delete(values.categories, values.codes[seen]))
+            ] or [f"in the cell set apart by {listed(matrix.names[j - 1] for j in lost)}"]
+            raise SeparationError(
+                f"In the {role}, nobody responded {' or '.join(empty)}, so no respondent can stand "
+                "for those units. Merge categories, or drop the term."
+            )
+        new = {k: x for k, x in matrix.quantities().items() if k not in self._known.variables}
+        for message in cautions.unrepresented(cautions.out_of_range(new, inside, seen)):
+            warn(message, DataWarning)
+        return matrix
+
     @abstractmethod
+    def _steps(self) -> list[Step]:
+        """Return the steps at which units were lost."""
+
     def _response_models(self) -> list[ResponseModel]:
-        """Fit a model for each step at which units were lost."""
+        """Fit a model for each of them."""
+        return [
+            ResponseModel(matrix, at_risk, stayed, self.sampling.weights, self.link, label)
+            for matrix, at_risk, stayed, label in self._steps()
+        ]
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        """What every method that corrects for nonresponse should warn of."""
+        inside, steps = self.sampling.inside, self._steps()
+        if not steps and self._asks_for_correction():
+            return cautions.nobody_missing(self.outcome, self.responded, inside)
+        ends = []
+        for matrix, at_risk, stayed, label in steps:
+            where = "" if label == "response" else f" in the {label} model"
+            ends += cautions.out_of_range(matrix.quantities(), at_risk & inside, stayed, where)
+        return cautions.unrepresented(ends)
+
+    def _asks_for_correction(self) -> bool:
+        """Say whether the response model has any term but the intercept."""
+        return True
 
     def _require_ignorable(self, method: str) -> None:
         """Raise if response depends on what is missing."""
 
     @cached_property
     def _stack(self) -> Stack:
-        return Stack(self._response_models(), self.target, self.complete, self.sampling)
+        models = self._response_models()
+        return Stack(models, self.target, self.complete, self.sampling, cautions=self._cautions)
 
     @cached_property
     def _balanced(self) -> Balanced:
@@ -104,7 +164,7 @@ class Survey(Sample):
         self._require_ignorable(method)
         if auxiliary is None:
             return self._balanced
-        return Balanced(self._stack, model_matrix(auxiliary, self.data, "auxiliary formula"))
+        return Balanced(self._stack, self._predictors(auxiliary, "auxiliary formula"))
 
     def describe(self) -> str:
         return self.estimand._describe(str(self.outcome))
@@ -125,7 +185,7 @@ class Survey(Sample):
         return weights
 
     def counts(self, probability: Array | None) -> dict[str, float]:
-        n, respondents = int(np.count_nonzero(self.sampling.weights)), int(self.complete.sum())
+        n, respondents = int(self.sampling.inside.sum()), int(self.complete.sum())
         counts = {"n": n, "respondents": respondents, "response_rate": respondents / n}
         if probability is not None:
             weights = self.adjusted_weights(probability)
@@ -135,7 +195,8 @@ class Survey(Sample):
         return counts
 
     def __repr__(self) -> str:
+        counts = self.counts(None)
         return (
-            f"<{type(self).__name__}: {self.describe()}; {int(np.sum(self.responded)):,} of "
-            f"{self.n:,} units responded; {self.link.name} response on {self.response}>"
+            f"<{type(self).__name__}: {self.describe()}; {counts['respondents']:,} of "
+            f"{counts['n']:,} units responded; {self.link.name} response on {self.response}>"
         )
