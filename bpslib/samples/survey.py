@@ -164,7 +164,11 @@ class Survey(Sample):
         self._require_ignorable(method)
         if auxiliary is None:
             return self._balanced
-        return Balanced(self._stack, self._predictors(auxiliary, "auxiliary formula"))
+        stack, matrix = self._stack, self._predictors(auxiliary, "auxiliary formula")
+        if matrix.variables and not stack.models and not stack.cautions:
+            (message,) = cautions.nobody_missing(self.outcome, self.responded, self.sampling.inside)
+            warn(message, DataWarning)
+        return Balanced(stack, matrix)
 
     def describe(self) -> str:
         return self.estimand._describe(str(self.outcome))

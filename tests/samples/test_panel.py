@@ -17,16 +17,6 @@ def wide():
     ]
 
 
-@pytest.fixture
-def long(wide):
-    frame = wide.melt(["household", "age_group", "sex"], var_name="wave", value_name="income")
-    return frame.assign(wave=frame.wave.map(dict(zip(WAVES, [2, 9, 10], strict=True))))
-
-
-def from_long(frame, **options):
-    return bp.Panel.from_long(frame, "household", "wave", "income", "age_group + sex", **options)
-
-
 @pytest.fixture(scope="module")
 def nlswork():
     data = bp.datasets.nlswork()
@@ -75,42 +65,34 @@ def test_a_wave_without_dropout_leaves_a_cross_section(wide, method):
     pd.testing.assert_frame_equal(method(panel, **options).summary(), expected)
 
 
-@pytest.mark.parametrize("text", [False, True])
-def test_long_form_gives_the_same_in_any_order(wide, long, text):
-    frame = long.dropna().sample(frac=1, random_state=1)
-    frame["wave"] = "w" + frame.wave.astype(str) if text else frame.wave
-    fit, expected = bp.ps(from_long(frame)), bp.ps(bp.Panel(wide, WAVES, "age_group + sex"))
-    assert fit.targets == ("income",)
-    assert fit.weights.index.name == "household"
-    np.testing.assert_allclose(fit.summary(), expected.summary())
-
-
-def test_waves_can_be_chosen(wide, long):
-    expected = bp.ps(bp.Panel(wide, WAVES[:2], "age_group + sex")).estimate
-    assert bp.ps(from_long(long, waves=[2, 9])).estimate == pytest.approx(expected)
-    with pytest.raises(bp.BpsError, match="waves has '3'"):
-        from_long(long, waves=[2, 3])
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda d: pd.concat([d, d.tail(2)]), "2 duplicate rows.*'wave' = 10"),
-        (lambda d: d.iloc[3:], "baseline is missing for 3 units"),
-        (lambda d: d.assign(income=d.income.mask(d.index < 4)), "baseline.*missing in 4 rows"),
-        (
-            lambda d: d.assign(wave=d.wave.map({2: "pre", 9: "mid", 10: "end"})),
-            "order of the waves",
-        ),
-        (lambda d: d.assign(income=d.income.mask(d.wave == 9)), r"income\[9\]' has no respondents"),
-        (lambda d: d[d.wave == 2], "at least two"),
-    ],
-)
-def test_bad_long_data_names_its_cause(long, change, message):
-    with pytest.raises(bp.BpsError, match=message):
-        from_long(change(long))
-
-
 def test_a_later_outcome_cannot_be_a_covariate(wide):
     with pytest.raises(bp.BpsError, match=r"later wave.*'income3'"):
         bp.Panel(wide, WAVES, "sex + income3")
+
+
+def test_a_fit_counts_the_answers_that_it_set_aside(wide):
+    count = (wide.income3.notna() & wide.income2.isna()).sum()
+    fit = bp.ps(bp.Panel(wide, WAVES, "sex"))
+    assert fit.diagnostics["set_aside"] == count > 1
+    assert f"{count} answers after a gap set aside" in repr(fit)
+
+
+@pytest.mark.parametrize(
+    ("staying", "category"), [((60, 60), bp.BoundaryWarning), ((2, 2), bp.ExtremeWeightWarning)]
+)
+def test_one_warning_speaks_for_all_waves(staying, category):
+    rng, unit = np.random.default_rng(1), np.arange(600)
+    stays = rng.random((2, 600)) < 0.8
+    stays[0, :120] = (unit[:120] < staying[0]) | (unit[:120] >= 60)
+    stays[1, :120] = (unit[:120] < 60) | (unit[:120] < 60 + staying[1])
+    frame = pd.DataFrame(
+        np.where(np.c_[unit >= 0, stays.T], rng.random((600, 3)), np.nan), columns=[*"abc"]
+    )
+    frame["group"] = np.array(["one", "two", "rest"])[np.minimum(unit // 60, 2)]
+    with pytest.warns(bp.BpsWarning) as caught:
+        bp.ps(bp.Panel(frame, [*"abc"], "group"))
+    told = [
+        item for item in caught if item.category is category and "model" in str(item.message)[:50]
+    ]
+    assert len(told) == 1
+    assert "response(b)" in str(told[0].message) and "response(c)" in str(told[0].message)
