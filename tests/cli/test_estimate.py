@@ -126,9 +126,9 @@ def test_the_printed_seed_repeats_the_run(run):
 def test_a_warning_goes_to_standard_error_and_into_the_json(run, data):
     data.fillna(-9).to_csv("survey.csv", index=False)
     result = run(f"{MODEL} --method ps --json")
-    (warning,) = result.json()["warnings"]
-    assert "--missing y=-9" in warning
-    assert result.err == f"bpslib: warning: {warning}\n"
+    code, nobody = result.json()["warnings"]
+    assert "--missing y=-9" in code and "nothing was corrected" in nobody
+    assert result.err == f"bpslib: warning: {code}\nbpslib: warning: {nobody}\n"
     settled = run(f"{MODEL} --method ps --json --missing y=-9").json()
     assert (settled["respondents"], settled["warnings"]) == (data.y.count(), [])
     assert run(f"{MODEL} --method ps --missing y=").err == ""

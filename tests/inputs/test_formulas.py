@@ -120,7 +120,9 @@ def test_an_empty_cell_leaves_post_stratification(data, region):
         lambda d, f: bp.kc(bp.CrossSection(d, "y", f"y + x1 + {f}"), "x2"),
         lambda d, f: bp.sensitivity(bp.CrossSection(d, "y", f), [0.1]),
         lambda d, f: bp.fi(
-            bp.CrossSection(d.assign(y=d.y // 8 > 0).mask(d.isna()), "y", "y + x1"),
+            bp.CrossSection(
+                d.assign(y=d.x2 + 4 * np.sin(d.index) > 8).mask(d.isna()), "y", "y + x1"
+            ),
             f"x1 + x2 + {f}",
         ),
     ],

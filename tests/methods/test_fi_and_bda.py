@@ -275,7 +275,8 @@ def test_a_category_in_which_everyone_responds_leaves_the_response_model(method)
 @both
 def test_full_response_gives_the_ordinary_mean(method):
     data = survey().dropna()
-    result = fit(method, data)
+    with pytest.warns(bp.DataWarning, match="nothing was corrected"):
+        result = fit(method, data)
     assert result.method == method.upper()
     assert result.estimate == pytest.approx(data.y.mean(), abs=0.1 * data.y.sem())
 

@@ -134,7 +134,10 @@ def test_units_row_order_and_index_do_not_matter(scale, shift, instruments):
 
 def test_equations_with_no_root_are_judged_by_their_residual():
     data = survey().assign(x2=lambda d: d.x2 + 6 * d.y.isna())
-    with pytest.raises(bp.ConvergenceError, match=r"no root.*imbalance of .*bp\.sensitivity"):
+    with (
+        pytest.warns(bp.DataWarning, match="'x2' above"),
+        pytest.raises(bp.ConvergenceError, match=r"no root.*imbalance of .*bp\.sensitivity"),
+    ):
         kc(data)
 
 
@@ -156,7 +159,8 @@ def test_a_category_in_which_everyone_responds_gets_a_weight_of_one():
 
 def test_full_response_gives_the_ordinary_mean():
     data = survey().dropna()
-    fit = kc(data)
+    with pytest.warns(bp.DataWarning, match="nothing was corrected"):
+        fit = kc(data)
     assert (fit.method, fit.estimate) == ("KC", pytest.approx(data.y.mean()))
 
 

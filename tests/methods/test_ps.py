@@ -56,7 +56,8 @@ def test_weights_are_inverse_probabilities_on_the_input_index():
 @pytest.mark.parametrize("method", ["ps", "ops"])
 def test_full_response_gives_the_ordinary_mean(method):
     data = simulation.study_one("R1", "m1", rng=2)
-    fit = getattr(bp, method)(bp.CrossSection(data, "y_full", "x1 + x2"))
+    with pytest.warns(bp.DataWarning, match="nothing was corrected"):
+        fit = getattr(bp, method)(bp.CrossSection(data, "y_full", "x1 + x2"))
     assert fit.estimate == pytest.approx(data.y_full.mean())
     assert fit.se == pytest.approx(data.y_full.std(ddof=0) / np.sqrt(500))
     np.testing.assert_allclose(fit.weights, 1)

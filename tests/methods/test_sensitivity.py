@@ -87,7 +87,8 @@ def test_units_sure_to_respond_keep_a_weight_of_one():
 
 def test_full_response_leaves_nothing_to_assume():
     data = survey()
-    table = bp.sensitivity(bp.CrossSection(data, "full", "x"), [-1, 1]).summary()
+    with pytest.warns(bp.DataWarning, match="nothing was corrected"):
+        table = bp.sensitivity(bp.CrossSection(data, "full", "x"), [-1, 1]).summary()
     assert table.estimate.tolist() == pytest.approx([data.full.mean()] * 2)
 
 

@@ -103,7 +103,7 @@ def test_nhanes_reference():
     ],
 )
 def test_designs_match_r(people, case, design):
-    assert_as_r(case, bp.ps(bp.CrossSection(people, "zinc", "highbp", design=design)))
+    assert_as_r(case, bp.ps(bp.CrossSection(people, "zinc", "1", design=design)))
 
 
 @pytest.mark.parametrize(
