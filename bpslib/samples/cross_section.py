@@ -67,6 +67,9 @@ class CrossSection(SingleWave):
             self._known = model_matrix(response, self.data, "response model", self.sampling.inside)
         if self._known.names:
             self._known.basis("response model", self.sampling.weights)
+        self._corrects = self.nonignorable or bool(self._known.variables)
+        step = Step(self._known, np.ones(self.n, dtype=bool), self.responded, "response")
+        self._steps = [] if self.responded[self.sampling.inside].all() else [step]
 
     def _without_outcome(self) -> ModelMatrix:
         """Return the terms that stay the same when the outcome is shuffled and filled in."""
@@ -90,11 +93,3 @@ class CrossSection(SingleWave):
                 f"model has the outcome {self.outcome!r} in it. Use bp.kc, bp.fi, bp.bda or "
                 "bp.sensitivity, or take it out of the formula."
             )
-
-    def _steps(self) -> list[Step]:
-        if self.responded[self.sampling.inside].all():
-            return []
-        return [Step(self._known, np.ones(self.n, dtype=bool), self.responded, "response")]
-
-    def _asks_for_correction(self) -> bool:
-        return self.nonignorable or bool(self._known.variables)

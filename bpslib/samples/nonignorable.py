@@ -33,7 +33,7 @@ class SingleWave(Survey):
                 "the response model, as in instruments='x2'. Without one, use bp.sensitivity."
             )
         matrix = self._predictors(instruments, "instruments formula")
-        if self._everyone_responded():
+        if not self._steps:
             return self._as_ignorable()
         own = self._outcome_terms()
         system = KottChang(self._respondents(), own, matrix)
@@ -62,7 +62,7 @@ class SingleWave(Survey):
             raise BpsError(f"family={family!r} is not known. {suggest(family, FAMILIES)}")
         matrix = self._predictors(formula, "outcome model")
         _require_intercept(matrix, formula, method)
-        if self._everyone_responded():
+        if not self._steps:
             return self._as_ignorable()
         term = self._plain_outcome_term(method)
         system = Selection(self._respondents(), term, matrix, family)
@@ -75,7 +75,7 @@ class SingleWave(Survey):
             self._plain_outcome_term("sensitivity")
         y, d = self.y[self.complete], self.sampling.weights[self.complete]
         sd = float(np.sqrt(np.cov(y, aweights=d, ddof=0))) if np.ptp(y) else 0.0
-        if self._everyone_responded():
+        if not self._steps:
             return self._as_ignorable(), sd
         return FixedCoefficient(self._respondents()), sd
 
@@ -87,9 +87,6 @@ class SingleWave(Survey):
                 "the formula, or use bp.ps or bp.bps."
             )
         _require_intercept(self._known, self.response, method)
-
-    def _everyone_responded(self) -> bool:
-        return bool(self.responded[self.sampling.weights > 0].all())
 
     def _as_ignorable(self) -> Sample:
         twin = copy.copy(self)

@@ -96,6 +96,7 @@ class Panel(Survey):
         self._observe(self._waves[:, -1], self._remaining[:, -1])
         self._known = model_matrix(response, self.data, "response model", inside)
         self._known.basis("response model", self.sampling.weights)
+        self._steps = self._losses()
 
     @classmethod
     def from_long(
@@ -181,7 +182,7 @@ class Panel(Survey):
     def _describe_response(self) -> str:
         return f"{super()._describe_response()} and the previous outcome"
 
-    def _steps(self) -> list[Step]:
+    def _losses(self) -> list[Step]:
         steps, known, inside = [], self._known, self.sampling.inside
         for t in range(1, len(self.outcomes)):
             at_risk, stayed = self._remaining[:, t - 1], self._remaining[:, t]

@@ -1,6 +1,5 @@
 """What a cross-section and a panel have in common: units in a data frame, some of them lost."""
 
-from abc import abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,6 +37,9 @@ class Survey(Sample):
     outcome: str
     #: The response model's terms that are known for every unit.
     _known: ModelMatrix
+    _steps: list[Step]
+    #: Whether the response model has any term but the intercept.
+    _corrects = True
 
     def __init__(
         self,
@@ -91,7 +93,7 @@ class Survey(Sample):
         terms = pd.DataFrame(values, self.data.index, list(self._known.names))
         return terms.drop(columns="Intercept", errors="ignore")
 
-    def _predictors(self, formula: str, role: str) -> ModelMatrix:
+    def _represented(self, formula: str, role: str) -> ModelMatrix:
         """Evaluate a further formula, for all of whose terms the respondents have to stand."""
         inside, seen = self.sampling.inside, self.complete
         matrix = model_matrix(formula, self.data, role, inside)
@@ -114,32 +116,23 @@ class Survey(Sample):
             warn(message, DataWarning)
         return matrix
 
-    @abstractmethod
-    def _steps(self) -> list[Step]:
-        """Return the steps at which units were lost."""
-
     def _response_models(self) -> list[ResponseModel]:
-        """Fit a model for each of them."""
+        """Fit a model for each step at which units were lost."""
         return [
             ResponseModel(matrix, at_risk, stayed, self.sampling.weights, self.link, label)
-            for matrix, at_risk, stayed, label in self._steps()
+            for matrix, at_risk, stayed, label in self._steps
         ]
 
     @cached_property
     def _cautions(self) -> list[str]:
         """What every method that corrects for nonresponse should warn of."""
-        inside, steps = self.sampling.inside, self._steps()
-        if not steps and self._asks_for_correction():
+        inside, ends = self.sampling.inside, []
+        if self._corrects and not self._steps:
             return cautions.nobody_missing(self.outcome, self.responded, inside)
-        ends = []
-        for matrix, at_risk, stayed, label in steps:
+        for matrix, at_risk, stayed, label in self._steps:
             where = "" if label == "response" else f" in the {label} model"
             ends += cautions.out_of_range(matrix.quantities(), at_risk & inside, stayed, where)
         return cautions.unrepresented(ends)
-
-    def _asks_for_correction(self) -> bool:
-        """Say whether the response model has any term but the intercept."""
-        return True
 
     def _require_ignorable(self, method: str) -> None:
         """Raise if response depends on what is missing."""
@@ -164,8 +157,8 @@ class Survey(Sample):
         self._require_ignorable(method)
         if auxiliary is None:
             return self._balanced
-        stack, matrix = self._stack, self._predictors(auxiliary, "auxiliary formula")
-        if matrix.variables and not stack.models and not stack.cautions:
+        stack, matrix = self._stack, self._represented(auxiliary, "auxiliary formula")
+        if matrix.variables and not (self._steps or self._corrects):
             (message,) = cautions.nobody_missing(self.outcome, self.responded, self.sampling.inside)
             warn(message, DataWarning)
         return Balanced(stack, matrix)
