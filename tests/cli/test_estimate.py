@@ -131,7 +131,7 @@ def test_a_warning_goes_to_standard_error_and_into_the_json(run, data):
     assert result.err == f"bpslib: warning: {code}\nbpslib: warning: {nobody}\n"
     settled = run(f"{MODEL} --method ps --json --missing y=-9").json()
     assert (settled["respondents"], settled["warnings"]) == (data.y.count(), [])
-    assert run(f"{MODEL} --method ps --missing y=").err == ""
+    assert run(f"{MODEL} --method ps --missing y=").err == f"bpslib: warning: {nobody}\n"
 
 
 def test_an_ambiguity_names_the_flag_that_settles_it(run, tmp_path):
