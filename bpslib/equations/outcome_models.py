@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from bpslib.errors import BpsError
-from bpslib.numerics.binary import BinaryRegression, ScoreInverse
+from bpslib.numerics.binary import BinaryRegression
 from bpslib.numerics.linear import Array
 from bpslib.numerics.links import Logit
+from bpslib.numerics.score_inverse import ScoreInverse
 
 
 class _Fitted:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bpslib.errors import ConvergenceError, SeparationError, counted, listed
 from bpslib.inputs.formulas import ModelMatrix
-from bpslib.numerics.binary import BinaryRegression, ScoreInverse
+from bpslib.numerics.binary import BinaryRegression
 from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.numerics.links import Link
+from bpslib.numerics.score_inverse import ScoreInverse
 from bpslib.numerics.separation import separated
 from bpslib.numerics.weighting import CERTAIN, Factor
 
@@ -59,7 +60,7 @@ class ResponseModel:
         responded, share = responded[self.rows], weights[self.rows] / len(weights)
         self._kept, self.basis = orthonormalise(x, share)
         self.names = tuple(f"{self.label}:{self.matrix.names[j]}" for j in self._kept)
-        signed = x @ self._in_all_terms(self.basis)
+        signed = (self._in_all_terms(self.basis).T @ x.T).T
         signed *= np.where(responded, 1.0, -1.0)[:, None]
         self.regression = BinaryRegression(signed, responded, share, self.link)
         self.phi, finite = self.regression.maximise()

@@ -109,7 +109,8 @@ class Stack(Identified):
     def solve_target(self, phis: Array, eta: Array) -> tuple[Array, Array]:
         """Solve U_2(phi, theta) = eta for theta (B, r); also return which rows are roots."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            return self.target.solve(self.weights(phis), eta, self.w, self.theta)
+            weights = Weights(self._base, self.factors, phis, around=self.w)
+            return self.target.solve(weights, eta, self.w, self.theta)
 
     def invert(self, eta: Array) -> tuple[Array, Array]:
         # The system is triangular: each score gives its phi, and then U_2 gives theta.

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 #: Numbers in one tile of a draws-by-units computation: a few such arrays fit a core's cache.
-TILE = 2**15
+TILE = 2**16
+#: Units in one tile.
+ROWS = 1024
 #: Numbers in the largest working array of a block of draws (32 MB).
 BLOCK = 2**22
 
@@ -48,11 +50,20 @@ def orthonormalise(x: Array, weights: Array | None = None) -> tuple[Array, Array
     """
     n, p = x.shape
     share = np.ones(n) if weights is None else weights
-    root = np.sqrt(share / share.sum())[:, None]
-    triangle = np.empty((0, p))
-    for rows in slices(n, max(4 * p, 4096)):
-        triangle = triangular(np.vstack([triangle, x[rows] * root[rows]]))
+    root = np.sqrt(share / share.sum())
+    pieces = list(slices(n, max(4 * p, 4096)))
+    squares = np.zeros((p, p))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows in pieces:
+            columns = np.multiply(x[rows].T, root[rows], order="C")
+            squares += columns @ columns.T
+    # Cholesky is far quicker than QR, but loses twice the digits, so it needs distinct columns.
+    if p and np.isfinite(squares).all() and _spectrum(squares)[1][0] > 1e-4:
+        return np.arange(p), np.linalg.inv(np.linalg.cholesky(squares).T)
 
+    triangle = np.empty((0, p))
+    for rows in pieces:
+        triangle = triangular(np.vstack([triangle, x[rows] * root[rows, None]]))
     kept: list[int] = []
     found = np.zeros((len(triangle), p))
     for j, column in enumerate(triangle.T):
@@ -108,19 +119,6 @@ def solve_each(matrices: Array, vectors: Array) -> Array:
                 solve_each(matrices[half:], vectors[half:]),
             ]
         )
-
-
-def solve_positive(matrices: Array, vectors: Array) -> Array:
-    """Do the same for small positive definite systems, by eliminating in all of them at once."""
-    p = vectors.shape[1]
-    rows = np.concatenate([matrices.transpose(1, 2, 0), vectors.T[:, None]], axis=1)
-    rows = np.ascontiguousarray(rows)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for j in range(p):
-            pivot = rows[j, j + 1 :] / rows[j, j]
-            rows[:, j + 1 :] -= rows[:, j, None] * pivot
-            rows[j, j + 1 :] = pivot
-    return rows[:, p].T
 
 
 def norms(rows: Array) -> Array:

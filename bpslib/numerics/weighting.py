@@ -1,13 +1,15 @@
 """The respondents' weights under many values of the response coefficients."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import imul
 
 import numpy as np
 
-from bpslib.numerics.binary import ROWS
-from bpslib.numerics.linear import TILE, Array, slices
+from bpslib.numerics.linear import ROWS, TILE, Array, slices, whitener
 from bpslib.numerics.links import Link
+from bpslib.numerics.sharing import FEWEST, shared
 
 #: A linear predictor at which every link gives a probability of 1 to the last digit.
 CERTAIN = 40.0
@@ -25,12 +27,17 @@ class Factor:
     place: slice
     link: Link
 
-    def predictor(self, phis: Array, rows: slice = slice(None)) -> Array:
-        """Return the linear predictors, (B, rows)."""
-        t = phis[:, self.place] @ self.columns[:, rows]
+    def predictor(self, phis: Array) -> Array:
+        """Return the linear predictors, (B, m)."""
+        t = phis[:, self.place] @ self.columns
         if self.certain is not None:
-            t[:, self.certain[rows]] = CERTAIN
+            t[:, self.certain] = CERTAIN
         return t
+
+    def part(self, rows: slice, precision: type) -> "Factor":
+        """Return the factor of some of the respondents."""
+        certain = None if self.certain is None else self.certain[rows]
+        return replace(self, columns=self.columns[:, rows].astype(precision), certain=certain)
 
 
 @dataclass(frozen=True)
@@ -40,32 +47,45 @@ class Weights:
     base: Array
     factors: Sequence[Factor]
     phis: Array
+    #: (m,) the weights at the estimate. If ``phis`` are draws about it, these let their totals
+    #: share work: any combination is then right to a small part of its standard deviation.
+    around: Array | None = None
 
     def __len__(self) -> int:
         return len(self.phis)
-
-    def _inverse(self, draws: slice, rows: slice) -> Array:
-        phis = self.phis[draws]
-        if not self.factors:
-            return np.ones((len(phis), len(self.base[rows])))
-        first, *others = self.factors
-        result = first.link.inverse(first.predictor(phis, rows))
-        for factor in others:
-            result *= factor.link.inverse(factor.predictor(phis, rows))
-        return result
 
     def totals(self, features: Array) -> Array:
         """Return the weighted totals (B, f) of the columns of ``features`` (m, f)."""
         if not self.factors:
             return np.tile(self.base @ features, (len(self), 1))
-        result = np.zeros((len(self), features.shape[1]))
-        for rows in slices(len(self.base), ROWS):
-            weighted = features[rows] * self.base[rows, None]
-            for draws in slices(len(self), TILE // len(weighted)):
-                result[draws] += self._inverse(draws, rows) @ weighted
+        if self.around is None or len(self) < FEWEST:
+            return self._totals(features, self.phis, np.float64)
+        # Use combinations of the features whose totals are uncorrelated and have unit variance.
+        weighted = features.T * self.around
+        covariance = weighted @ weighted.T
+        into = whitener(covariance)
+        totals = shared(partial(self._totals, features @ into.T), self.phis, len(self.base))
+        totals = totals @ (into @ covariance)
+        if (lost := ~np.isfinite(totals).all(axis=1)).any():  # single precision overflows early
+            totals[lost] = self._totals(features, self.phis[lost], np.float64)
+        return totals
+
+    def _totals(self, features: Array, phis: Array, precision: type) -> Array:
+        result, phis = np.zeros((len(phis), features.shape[1])), phis.astype(precision)
+        for rows in slices(len(self.base), max(ROWS, TILE // len(phis))):
+            factors = [factor.part(rows, precision) for factor in self.factors]
+            weighted: Array = (features[rows] * self.base[rows, None]).astype(precision)
+            for draws in slices(len(phis), TILE // len(weighted)):
+                result[draws] += _inverse(factors, phis[draws]) @ weighted
         return result
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive draws with their weights, (draws, m)."""
-        for draws in slices(len(self), 16 * TILE // len(self.base)):
-            yield draws, self._inverse(draws, slice(None)) * self.base
+        for draws in slices(len(self), 8 * TILE // len(self.base)):
+            yield draws, _inverse(self.factors, self.phis[draws]) * self.base
+
+
+def _inverse(factors: Sequence[Factor], phis: Array) -> Array:
+    """Return one over the product of the probabilities, as (B, m), or (B, 1) if there are none."""
+    each = (factor.link.inverse(factor.predictor(phis)) for factor in factors)
+    return reduce(imul, each) if factors else np.ones((len(phis), 1))

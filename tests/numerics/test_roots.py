@@ -58,11 +58,3 @@ def test_the_fallback_random_walk_samples_a_curved_density():
     assert sampler.slow
     for normal in (last[:, 0], last[:, 1] - last[:, 0] ** 2 / 2):
         assert stats.kstest(normal, "norm").pvalue > 1e-4
-
-
-def test_eliminating_side_by_side_solves_each_system():
-    rng = np.random.default_rng(1)
-    halves, vectors = rng.normal(size=(50, 5, 9)), rng.normal(size=(50, 5))
-    matrices = halves @ halves.swapaxes(1, 2)
-    expected = np.linalg.solve(matrices, vectors[..., None])[..., 0]
-    np.testing.assert_allclose(linear.solve_positive(matrices, vectors), expected)
