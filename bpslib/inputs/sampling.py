@@ -27,6 +27,8 @@ class Declared(Protocol):
 class Sampling:
     """A design applied to the rows of a data frame; without one, independent units.
 
+    Units outside ``subset``, a mask, get a weight of 0.
+
     Attributes
     ----------
     given : (n,) array
@@ -39,17 +41,18 @@ class Sampling:
         The design's degrees of freedom; infinite without a design.
     """
 
-    def __init__(self, data: pd.DataFrame, design: Declared | None) -> None:
+    def __init__(
+        self, data: pd.DataFrame, design: Declared | None, subset: Array | None = None
+    ) -> None:
         n = len(data)
         self.design, self.df = design, np.inf
-        self.given = self.weights = np.ones(n)
-        self.inside = np.ones(n, dtype=bool)
+        self.given = np.ones(n) if subset is None else 1.0 * subset
+        if design is not None and design.weights is not None:
+            self.given = _weights(data, design.weights, self.given > 0)
+        self.weights = self.given / self.given.mean()
+        self.inside = self.weights > 0
         if design is None:
             return
-        if design.weights is not None:
-            self.given = _weights(data, design.weights)
-            self.weights = self.given / self.given.mean()
-            self.inside = self.weights > 0
 
         strata = _labels(data, design.strata, "stratum")
         units = np.arange(n)
@@ -78,7 +81,7 @@ class Sampling:
         self.df = self.freedom(self.inside)
         if self.df == 0:
             raise BpsError(
-                f"The weight {design.weights!r} is positive in only one cluster "
+                f"The units in the analysis, those with a positive weight, are in only one cluster "
                 f"({counted(int(self.inside.sum()), 'row')}), so there is no variance "
                 "between clusters. Analyse a wider subpopulation."
             )
@@ -125,8 +128,8 @@ def _labels(data: pd.DataFrame, name: str | None, role: str) -> pd.Categorical:
     return categories(values)
 
 
-def _weights(data: pd.DataFrame, name: str) -> Array:
-    weights = numbers(data, name, "weight")
+def _weights(data: pd.DataFrame, name: str, rows: Array) -> Array:
+    weights = np.where(rows, numbers(data, name, "weight", rows), 0.0)
     remedy = "Every sampled unit needs its sampling weight, nonrespondents too."
     refuse_missing(np.isnan(weights), name, "weight", remedy)
     if negative := int((weights < 0).sum()):
