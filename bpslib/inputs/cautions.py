@@ -12,8 +12,10 @@ from bpslib.numerics.links import LINKS
 
 #: With fewer respondents, the 95% interval of a normal outcome's mean covers under 90%.
 SMALL_GROUP = 12
-#: The largest chance, at either end of a covariate, that a smooth fall in response is warned of.
+#: The largest chance of a false alarm at one end of a covariate, if response fades logistically.
 FALSE_ALARM = 0.03
+#: That is judged from this many respondents nearest the end.
+NEAREST = 100
 #: A column has changed when its correlation with the first wave, or Cohen's kappa, is below this.
 STEADY = 0.95
 
@@ -39,33 +41,32 @@ def out_of_range(
     """Describe each end of a covariate at which response stops, and does not merely fade."""
     found, rows = [], slice(None) if at_risk.all() else at_risk
     responded = responded[rows]
+    places = np.flatnonzero(responded)
     for name, values in variables.items():
         x = values[rows]
-        for side, sign, last in (("below", -1, x.argmin()), ("above", 1, x.argmax())):
-            if responded[last]:
-                continue
-            edge = (sign * x[responded]).max()
-            beyond = sign * x - edge
-            count = int((beyond > 0).sum())
+        seen = x.take(places)
+        for side, sign, edge in (("below", -1, seen.min()), ("above", 1, seen.max())):
+            count = np.count_nonzero(x > edge if sign > 0 else x < edge)
             # Few units matter little, so more evidence is asked for: 0.02% if they are 1 in 100.
             level = min(FALSE_ALARM, 2 * (count / len(x)) ** 2)
-            if count >= 5 and _stops(beyond, responded, -np.log(level)):
-                found.append(f"{count:,} with {name!r} {side} {sign * edge:g}{where}")
+            unlikely = count >= 5 and (1 - len(seen) / len(x)) ** count < level
+            if unlikely and _stops(sign * (x - edge), responded, level):
+                found.append(f"{count:,} with {name!r} {side} {edge:g}{where}")
     return found
 
 
-def _stops(beyond: Array, responded: Array, needed: float) -> bool:
+def _stops(beyond: Array, responded: Array, level: float) -> bool:
     """Say whether a logistic curve fits much better if it is cut off where ``beyond`` is 0.
 
-    If the curve is not cut off, the gain in log likelihood is about minus the log of the chance of
-    the run of nonrespondents, so it exceeds ``needed`` with probability exp(-needed). The curve is
-    fitted near that end alone, where any smooth one is close to logistic.
+    If the curve is not cut off, the likelihood ratio is about the chance of the run of
+    nonrespondents, so it is under ``level`` with that probability. The curve is fitted near that
+    end alone, where any smooth one is close to logistic.
     """
     outside, depths = beyond > 0, np.sort(-beyond[responded])
-    reach = max(depths[:100][-1], 3 * np.median(beyond[outside]))
+    reach = max(depths[:NEAREST][-1], 3 * np.median(beyond[outside]))
     near = beyond >= -reach
     rate = responded[near & ~outside].mean()
-    if (1 - rate) ** outside.sum() > np.exp(-needed):  # likely enough with no fall at all
+    if (1 - rate) ** outside.sum() > level:  # likely enough with no fall at all
         return False
     heights, logit = [], LINKS["logit"]
     for rows in (near & ~outside, near):
@@ -74,7 +75,7 @@ def _stops(beyond: Array, responded: Array, needed: float) -> bool:
         phi, _ = BinaryRegression(signed, responded[rows], x[:, 0] / len(x), logit).maximise()
         heights.append(logit.log_likelihood(signed @ phi, responded[rows]).sum())
     # A cliff from all to none is the limit of logistic curves, and so gains nothing.
-    return bool(rate == 1 or heights[0] - heights[1] > needed)
+    return bool(rate == 1 or heights[1] - heights[0] < np.log(level))
 
 
 def unrepresented(ends: Sequence[str]) -> list[str]:
