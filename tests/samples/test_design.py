@@ -318,7 +318,11 @@ def spoilt(name, value):
         (spoilt("w", np.inf), DESIGN, "weight 'w' is infinite in 3 rows"),
         (spoilt("w", "heavy"), DESIGN, "weight 'w' is not numeric.*'heavy'"),
         (DATA.assign(w=0), DESIGN, "'w' is 0 in every row"),
-        (DATA.assign(w=1.0 * (DATA.index < 30)), DESIGN, "'w' is positive in only one cluster"),
+        (
+            DATA.assign(w=1.0 * (DATA.index < 30)),
+            DESIGN,
+            "positive weight, are in only one cluster",
+        ),
         (spoilt("h", None), DESIGN, "stratum 'h' is missing in 3 rows"),
         (spoilt("c", None), DESIGN, "cluster 'c' is missing in 3 rows"),
         (DATA, bp.Design(weights="ww"), "'ww' is not a column.*Did you mean 'w'"),
