@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError, DataWarning, counted, listed, warn
-from bpslib.inputs.columns import numbers, refuse_missing
+from bpslib.inputs.columns import column, numbers, refuse_missing
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.inputs.reshape import changes, widen
 from bpslib.numerics.linear import Array
@@ -133,12 +133,10 @@ class Panel(Survey):
                 f"The response model has the outcome {outcome!r} in it. Leave it out: each wave's "
                 "model gets the previous outcome anyway."
             )
-        grouping: list[str | None] = [getattr(estimand, "by", None)]
-        if isinstance(estimand, Regression):
-            grouping = [*variables(estimand.formula, wide, "regression")]
-        grouping = [name for name in data.columns if name in grouping and name != outcome]
+        grouping = _columns_of(estimand, data, outcome)
         for name in grouping:
-            if wide[name].nunique() == 1 < data[name].iloc[positions[positions >= 0]].nunique():
+            values = column(data, name, "group")
+            if wide[name].nunique() == 1 < values.iloc[positions[positions >= 0]].nunique():
                 raise BpsError(
                     f"A panel estimates its last wave, and cannot compare values of {name!r}. "
                     "For an earlier wave, end waves=[...] at that wave. The first is complete, so "
@@ -163,10 +161,8 @@ class Panel(Survey):
         wave, and the answers that are set aside because they follow a gap. Units whose weight is 0
         are not counted."""
         inside = self.sampling.inside
-        observed, remaining = (
-            (~np.isnan(self._waves[inside])).sum(0),
-            self._remaining[inside].sum(0),
-        )
+        observed = (~np.isnan(self._waves[inside])).sum(axis=0)
+        remaining = self._remaining[inside].sum(axis=0)
         counts = {
             "observed": observed,
             "remaining": remaining,
@@ -199,3 +195,11 @@ class Panel(Survey):
             )
             steps.append(Step(matrix, at_risk, stayed, f"response({self.outcomes[t]})"))
         return steps
+
+
+def _columns_of(estimand: AnyEstimand | None, data: pd.DataFrame, outcome: str) -> list[str]:
+    """Return the columns of ``data`` whose values an estimand compares."""
+    names = [getattr(estimand, "by", None)]
+    if isinstance(estimand, Regression):
+        names = [*variables(estimand.formula, data, "regression")]
+    return [name for name in names if isinstance(name, str) and name in data and name != outcome]

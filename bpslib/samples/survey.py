@@ -99,9 +99,8 @@ class Survey(Sample):
         matrix = model_matrix(formula, self.data, role, inside)
         terms = np.column_stack([np.ones(self.n), matrix.values])
         kept = orthonormalise(terms[seen])[0]
-        if len(kept) < terms.shape[1] and (
-            lost := sorted(set(orthonormalise(terms)[0]) - set(kept))
-        ):
+        needed = kept if len(kept) == terms.shape[1] else orthonormalise(terms)[0]
+        if lost := sorted(set(needed) - set(kept)):
             empty = [
                 f"where {name!r} is {listed(levels)}"
                 for name, values in matrix.groupings().items()

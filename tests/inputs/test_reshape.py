@@ -79,6 +79,11 @@ def test_waves_cannot_be_compared_as_groups(long, estimand):
         from_long(long.assign(year=2000 + long.wave), estimand=estimand)
 
 
+def test_groups_given_as_values_are_refused_in_words(long):
+    with pytest.raises(bp.BpsError, match="column's name, not as a Series"):
+        from_long(long, estimand=bp.Mean(by=long.sex))
+
+
 @pytest.mark.filterwarnings("error")
 def test_the_advice_for_the_first_wave_gives_its_mean(wide, long):
     fit = bp.ps(bp.CrossSection(long[long.wave == 2], "income", response="1"))
