@@ -147,6 +147,8 @@ class Column:
         )
         if rows[-1] < 2 and (line := context.place(rows[0]).split()[-1]).isdigit():
             message += f", or leave out a second row of headings with {say('skip', [int(line)])}"
+        if required and self.options.command_line and not values.any():
+            message += ". For the share that gave one answer to an outcome, use --proportion"
         if required:
             raise BpsError(f"{message}.")
         if strict:

@@ -164,6 +164,7 @@ def test_labelled_codes_do_not_pass_quietly_for_a_quantity(run, data):
         ("survey.csv --outcome y --response sexx", "Did you mean 'sex'"),
         ("survey.csv --outcome y --response 'x +* ('", "cannot be read"),
         ("survey.csv --outcome sex --response x", "text where numbers are expected"),
+        ("survey.csv --outcome sex --response x", "use --proportion"),
         ("survey.csv --outcome y --response 'x + y'", "Use --method kc"),
         (f"{MODEL} --method magic", "invalid choice"),
         (f"{MODEL} --method kc", "needs --instruments"),
