@@ -39,6 +39,7 @@ parts:
       - file: notebooks/explore
   - caption: Reference
     chapters:
+      - file: book/plain
       - file: notebooks/paper_notes
       - file: book/notation
       - file: book/glossary

@@ -38,36 +38,3 @@ def sandwich(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     estimator = MEstimator(stacked, init=[y.sum() / delta.sum(), *np.zeros(terms.shape[1])])
     estimator.estimate()
     return float(estimator.theta[0]), float(np.sqrt(estimator.variance[0, 0]))
-
-
-def plain_obps(
-    x: np.ndarray, y: np.ndarray, burn_in: int, draws: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return draws of the mean from the random walk of the paper's appendix C."""
-    terms, delta, y = _arrays(x, y)
-    n, q = terms.shape
-
-    def equations(psi: np.ndarray) -> np.ndarray:
-        pi = expit(terms @ psi[:q])
-        w, gap = delta / pi, x - psi[q + 1 :]
-        return np.concatenate([(delta - pi) @ terms, [w @ (y - psi[q])], gap.sum(0), w @ gap]) / n
-
-    model = sm.Logit(delta, terms).fit(disp=0)
-    pi = model.predict()
-    psi = np.concatenate([model.params, [np.average(y, weights=delta / pi)], x.mean(axis=0)])
-    w, gap = (delta / pi)[:, None], x - x.mean(axis=0)
-    units = np.hstack([(delta - pi)[:, None] * terms, w * (y - psi[q])[:, None], gap, w * gap])
-    covariance, p = units.T @ units / n**2, len(psi)
-    weight = np.linalg.inv(covariance)
-    slopes = np.array([equations(psi + h) - equations(psi - h) for h in 1e-6 * np.eye(p)]).T / 2e-6
-    root = np.linalg.solve(slopes[:p], np.linalg.cholesky(covariance[:p, :p]))
-
-    u = equations(psi)
-    height, kept = -u @ weight @ u / 2, np.empty(burn_in + draws)
-    for step in range(len(kept)):
-        candidate = psi + root @ rng.standard_normal(p)
-        u = equations(candidate)
-        if np.log(rng.random()) < (new := -u @ weight @ u / 2) - height:
-            psi, height = candidate, new
-        kept[step] = psi[q]
-    return kept[burn_in:]

@@ -14,8 +14,7 @@ from arviz_stats.base import array_stats
 
 import bpslib as bp
 from benchmarks import peers
-from benchmarks.plain_bda import plain_bda
-from bpslib import simulation
+from bpslib import plain, simulation
 
 ROOT = Path(__file__).parents[1]
 T = TypeVar("T")
@@ -102,14 +101,14 @@ def ps_against_delicatessen() -> Row:
 
 
 def _chains(
-    name: str, ours: Callable[[int], bp.Fit], plain: Callable[[int], np.ndarray], target: int
+    name: str, ours: Callable[[int], bp.Fit], loop: Callable[[int], np.ndarray], target: int
 ) -> Row:
     """Compare effective draws a second, added up over five samples."""
     ours(0)  # imports what it needs
     totals = np.zeros(4)
     for seed in range(1, 6):
         own_seconds, fit = timed(lambda seed=seed: ours(seed))
-        plain_seconds, draws = timed(lambda seed=seed: plain(seed))
+        plain_seconds, draws = timed(lambda seed=seed: loop(seed))
         own_ess, plain_ess = fit.diagnostics["ess"], float(array_stats.ess(draws[None]))
         agree(fit.se, draws.std(), 4 * np.sqrt(0.5 / own_ess + 0.5 / plain_ess))
         totals += [own_ess, own_seconds, plain_ess, plain_seconds]
@@ -128,28 +127,29 @@ def obps_against_plain_loop() -> Row:
     """Time the defaults against 1,000 + 20,000 steps of appendix C."""
     samples = [simulation.study_one("R1", "m1", rng=seed) for seed in range(6)]
 
-    def plain(seed: int) -> np.ndarray:
-        x, y = samples[seed][["x1", "x2"]].to_numpy(), samples[seed]["y"].to_numpy()
-        return peers.plain_obps(x, y, 1000, 20_000, np.random.default_rng(seed))
+    def loop(seed: int) -> np.ndarray:
+        data, rng = samples[seed].assign(one=1.0), np.random.default_rng(seed)
+        x, y = data[["one", "x1", "x2"]].to_numpy(), data["y"].to_numpy()
+        return plain.obps(x, y, 21_000, rng)[1000:]
 
     def ours(seed: int) -> bp.Fit:
         return bp.obps(bp.CrossSection(samples[seed], "y", "x1 + x2"), rng=seed)
 
-    return _chains("obps", ours, plain, 10)
+    return _chains("obps", ours, loop, 40)
 
 
 def bda_against_plain_loop() -> Row:
     """Time the defaults against 4,000 kept steps of section 6, after a short burn-in."""
     samples = [simulation.study_two("R1", "m1", rng=seed) for seed in range(6)]
 
-    def plain(seed: int) -> np.ndarray:
+    def loop(seed: int) -> np.ndarray:
         x, y = samples[seed]["x"].to_numpy(), samples[seed]["y"].to_numpy()
-        return plain_bda(x, y, 200, 4000, seed)
+        return plain.bda(np.ones((len(y), 1)), x, y, 4200, np.random.default_rng(seed))[200:]
 
     def ours(seed: int) -> bp.Fit:
         return bp.bda(bp.CrossSection(samples[seed], "y", "y"), outcome_model="x", rng=seed)
 
-    return _chains("bda", ours, plain, 5)
+    return _chains("bda", ours, loop, 15)
 
 
 def a_million_units() -> Iterator[Row]:

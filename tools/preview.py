@@ -23,6 +23,8 @@ def build(
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(ROOT / "book", folder / "book", ignore=shutil.ignore_patterns("*.md"))
     (folder / "notebooks").mkdir()
+    (folder / "bpslib").mkdir()
+    shutil.copy(ROOT / "bpslib" / "plain.py", folder / "bpslib")  # a page shows it
     shutil.copy(ROOT / "_toc.yml", folder)
     config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
     config["execute"]["execute_notebooks"] = "off"

@@ -13,7 +13,6 @@ from scipy import optimize
 from scipy.special import expit, softmax
 
 import bpslib as bp
-from benchmarks.plain_bda import plain_bda
 from bpslib.equations.augmentation import run_chains
 from bpslib.methods.bda import bda_each, step
 from bpslib.simulation.rows import attempt
@@ -125,17 +124,6 @@ def test_a_root_that_only_the_imputations_made_brings_a_warning():
         return any("finds no stable root" in text for text in outcome.warned)
 
     assert any(analyse(rng) for rng in np.random.default_rng(1).spawn(30))
-
-
-def test_bda_matches_the_plain_loop():
-    data = survey(300)
-    plain = plain_bda(data.x2.to_numpy(), data.y.to_numpy(), 100, 4000, 2)
-    ours = fit("bda", data, "y", "x2")
-    # Each has over 2,000 effective draws: four Monte Carlo errors are 0.13 sd and 9%.
-    assert ours.draws.y.mean() == pytest.approx(plain.mean(), abs=0.13 * plain.std())
-    assert ours.se == pytest.approx(plain.std(), rel=0.09)
-    assert ours.diagnostics["r_hat"] < 1.01
-    assert ours.diagnostics["ess"] > 2000
 
 
 @pytest.mark.parametrize("binary", [False, True])
