@@ -1,0 +1,48 @@
+"""A program written against a release keeps working, and keeps its answers."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.release import record
+
+FROZEN = json.loads((Path(__file__).parent / "1a5b271.json").read_text(encoding="utf-8"))
+
+
+def test_every_released_call_still_binds():
+    now = record.interface()
+    assert not set(FROZEN["interface"]) - set(now)
+    for name, released in FROZEN["interface"].items():
+        positional = [p[:2] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert [p[:2] for p in now[name][: len(positional)]] == positional, name
+        defaults = {p[0]: p[2] for p in now[name]}
+        for parameter, _, default in released:
+            assert default in ("required", defaults.pop(parameter)), f"{name}: {parameter}"
+        assert "required" not in defaults.values(), f"{name} needs a new argument"
+
+
+def test_every_released_attribute_is_there():
+    for name, found in record.attributes().items():
+        assert not set(FROZEN["attributes"][name]) - set(found), name
+
+
+def test_every_released_flag_is_there():
+    now = record.flags()
+    for flag, choices in FROZEN["flags"].items():
+        assert not now[flag] or set(choices) <= set(now[flag]), flag
+
+
+@pytest.mark.parametrize("case", FROZEN["results"])
+def test_results_are_those_of_the_release(case):
+    then, now = FROZEN["results"][case], record.result(case)
+    assert now["parameters"] == then["parameters"]
+    assert set(then["diagnostics"]) <= set(now["diagnostics"])
+    # In standard errors. Each side solves a draw to 0.001. Rounding can flip one step of a chain,
+    # which changes the draws until the two chains meet again.
+    method = case.split()[0]
+    allowed = {"bps": 0.002, "cc": 0.002, "obps": 0.02, "bda": 0.02}.get(method, 1e-4)
+    for figure in ("estimate", "se"):
+        gaps = np.subtract(now[figure], then[figure]) / then["se"]
+        np.testing.assert_array_less(np.abs(gaps), allowed)
