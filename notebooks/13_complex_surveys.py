@@ -44,6 +44,8 @@ if not all(os.path.isdir(name) or find_spec(name) for name in needs):
         runpy.run_path(f"{clone}/tools/fetch.py")["fetch"](needs)
 
 # %%
+import functools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -219,9 +221,9 @@ cluster lacks {lost.median():.0%} of its zinc values, and the worst lacks {lost.
 at most {people.groupby("region").stratid.nunique().max()} strata, a region's response rate is so
 uncertain that some perturbations ask for a negative number of nonrespondents, which no $\\phi$ can
 give. They are drawn again, and the same warning will recur below.
-Here it does little harm: the posterior interval runs from {posterior.interval()[0]:.1f} to
+The posterior interval runs from {posterior.interval()[0]:.1f} to
 {posterior.interval()[1]:.1f}, and that of PS from {wald.interval()[0]:.1f} to
-{wald.interval()[1]:.1f}.
+{wald.interval()[1]:.1f}. We [measure the cost](#when-nonresponse-is-itself-clustered) below.
 
 To see what each part of the design does, we fit again with less of it.
 """)
@@ -451,6 +453,92 @@ plt.show()
 # BPS and the whole design, the misses begin near the dashed line at 95 percent. -->
 
 # %% [markdown]
+# ### When nonresponse is itself clustered
+#
+# In those villages each household decided for itself. In NHANES II it was otherwise: some clusters
+# lost far more values than others. To imitate that, the next synthetic survey gives each of 32
+# villages a shared mood, which makes its households respond or refuse together. Each household's
+# own chance of responding is still logistic in $x$, so the response model is still right.
+
+
+# %%
+def moody(rng):
+    village, x = np.arange(640) // 20, rng.normal(size=640)
+    y = x + rng.normal(0, 0.7, 32)[village] + rng.normal(0, 0.7, 640)
+    mood = (rng.normal(size=32)[village] + rng.normal(size=640)) / np.sqrt(2)
+    y[special.ndtr(mood) > special.expit(2 + 0.8 * x)] = np.nan
+    places = {"village": village, "h": village // 2, "region": village // 8}
+    return pd.DataFrame({"x": x, "y": y} | places)
+
+
+# %% [markdown]
+# The response model has a term for each of four regions, as for NHANES II. We compare BPS with PS
+# on the same samples, and keep the equal-tailed interval of the draws beside the HPD one.
+
+
+# %% tags=["hide-input"]
+def side_by_side(rng):
+    paired = bp.Design(strata="h", cluster="village")
+    sample = bp.CrossSection(moody(rng), "y", "x + C(region)", design=paired)
+
+    @functools.cache
+    def fit():
+        return bp.bps(sample, draws=1000, rng=rng)
+
+    def equal_tailed():
+        return fit().estimate, fit().se, *fit().draws["y"].quantile([0.025, 0.975])
+
+    return {
+        "PS": lambda: bp.ps(sample),
+        "BPS": fit,
+        "BPS, equal-tailed": equal_tailed,
+    }
+
+
+moods = sim.run(side_by_side, 500, truth=0, rng=2)
+sim.performance(moods)[["coverage", "coverage_mcse", "length"]].round(3)
+
+# %% tags=["hide-input"]
+each_sample = moods.assign(length=moods.upper - moods.lower).pivot(
+    index="replicate", columns="method"
+)
+ratio = each_sample["length"].div(each_sample["length"]["PS"], axis=0)
+again = each_sample["unsolved_draws"]["BPS"].astype(float)
+redrawn = again / (1000 + again)
+
+fig, ax = plt.subplots()
+ax.axhline(1, color=bp.plots.COLOURS["PS"], linewidth=1)
+ax.scatter(100 * redrawn, ratio["BPS"], s=10, color=bp.plots.COLOURS["BPS"])
+ax.set_xlabel("Perturbations with no root (%)")
+ax.set_ylabel("Length of the BPS interval\nover that of PS")
+plt.show()
+
+# %% [markdown]
+# **Figure.** The more perturbations have to be drawn again, the shorter the BPS interval is beside
+# that of PS. Each point is one of 500 synthetic surveys. <!-- alt: A cloud of points that starts
+# level with a line at 1 on the left, and drifts a few per cent below it towards the right. -->
+
+# %% tags=["prose"]
+covered = each_sample["covered"].astype(float)
+gap = covered["PS"] - covered["BPS"]
+few_again, many_again = ratio["BPS"][redrawn < 0.03], ratio["BPS"][redrawn > 0.1]
+assert many_again.mean() < few_again.mean(), "Drawing again did not shorten it."
+Markdown(f"""
+BPS covers {100 * gap.mean():.1f} points less often than PS, with a Monte Carlo error of
+{100 * gap.sem():.1f} for that difference. The lengths are measured far more precisely, and they
+show why. On average the BPS interval is {1 - ratio["BPS"].mean():.1%} shorter. Choosing the
+shortest interval, and not the equal-tailed one, accounts for
+{100 * (ratio["BPS, equal-tailed"] - ratio["BPS"]).mean():.1f} of those points. The rest comes with
+drawing again: the shortfall is {1 - few_again.mean():.1%} in the surveys where under 3% of the
+perturbations had no root, and {1 - many_again.mean():.1%} where over 10% had none.
+
+A region's response rate rests on only eight villages here, so its perturbations often ask for a
+rate above 100%. Those are mostly the largest perturbations, from the tails of the $t$ distribution,
+and they would have moved the mean furthest too. If BPS warns of redrawn equations under a design,
+report PS or merge the categories that the warning names.
+""")
+
+# %% [markdown]
 # ### Each kind of target
 #
 # Next come a contrast between the groups, the median, a slope, and the log odds ratio between the
@@ -607,10 +695,8 @@ pd.DataFrame({"own df": own, "implied coverage": implied.round(3)})
 # this figure drops below 90%. Analysing one region alone, with zero weights elsewhere, gives it its
 # own $\nu$.
 #
-# **Very few clusters** strain the method in another way. Equation (13.3) then has heavy tails,
-# and the largest perturbations are the ones that have no root. Drawing those again trims the tails
-# and shortens the interval. With about ten clusters or fewer, if BPS warns of redrawn equations,
-# merge categories or report PS.
+# **Very few clusters** give equation (13.3) heavy tails, so perturbations with no root become
+# common even when nonresponse is not clustered. The warning and the remedy are the same as above.
 #
 # **The optimal methods** of [chapter 6](06_optimal_estimation.ipynb) need the inverse of the
 # covariance, which a few clusters cannot supply. Under a design, `ops` and `obps` therefore weigh

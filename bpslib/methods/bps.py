@@ -9,10 +9,11 @@ from bpslib.equations.correction import corrected
 from bpslib.equations.posterior import with_prior
 from bpslib.equations.sampler import adaptive
 from bpslib.equations.systems import Identified
-from bpslib.errors import ConvergenceError, UnsolvedDrawWarning, counted, listed, warn
+from bpslib.errors import ConvergenceError
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Priors
 from bpslib.numerics.linear import BLOCK, Array, square_root
+from bpslib.results.draws import blamed, warn_of_draws
 from bpslib.results.fit import Fit
 from bpslib.results.making import posterior_fit, targets_first
 from bpslib.samples.contract import Sample, check_sample
@@ -36,7 +37,9 @@ def bps(
 
     The score of a rare category has a short range, so some eta have no root. Those are values
     that no parameter could have produced, so they are drawn again. They are counted in
-    ``diagnostics["unsolved_draws"]``, and a warning names the term.
+    ``diagnostics["unsolved_draws"]``, and a warning names the term. Nonresponse that is gathered in
+    a few clusters has the same effect, and there drawing again makes the interval a few per cent
+    shorter than that of `ps`.
 
     Parameters
     ----------
@@ -92,7 +95,7 @@ def two_steps(
         if tried > 2000 * (done + 20):
             raise ConvergenceError(
                 f"Only {done:,} of {tried:,} perturbed equations had a root, for want of data on "
-                f"{_terms(unsolved)}. Merge rare categories, or use bp.ps."
+                f"{blamed(unsolved)}. Merge rare categories, or use bp.ps."
             )
         count = min(needed * (tried + 1) // (done + 1), BLOCK // len(root))
 
@@ -108,16 +111,8 @@ def two_steps(
         kept.append(zetas[used & (blame == "")])
         unsolved.update(blame[used & (blame != "")])
 
-    if unsolved:
-        warn(
-            f"{unsolved.total():,} of {draws + unsolved.total():,} perturbed equations had no root "
-            f"and were drawn again. The data say little about {_terms(unsolved)}. "
-            + _advice(system),
-            UnsolvedDrawWarning,
-        )
     values = np.vstack(kept) @ system.basis.T
-    if system.df > 10:  # a t distribution with fewer degrees of freedom has such tails anyway
-        _warn_of_far_draws(values, system)
+    warn_of_draws(system, values, unsolved)
     return posterior_fit(
         method,
         sample,
@@ -127,39 +122,6 @@ def two_steps(
         probability=system.probability(system.estimate),
         diagnostics={"unsolved_draws": unsolved.total(), **system.correction},
         density=partial(_log_density, system) if system.has_density else None,
-    )
-
-
-def _warn_of_far_draws(values: Array, system: Identified) -> None:
-    """Warn if the farthest 0.2% of a target's draws add over a tenth to its standard deviation."""
-    count = len(values) // 500
-    for name in system.targets:
-        draws = values[:, system.names.index(name)]
-        squares = np.sort((draws - draws.mean()) ** 2)
-        if count and squares.mean() > 1.1**2 * squares[:-count].mean() > 0:
-            warn(
-                f"A few draws of {name!r} lie far out, where an equation only just has a root. "
-                "They inflate the posterior standard deviation and hardly move the interval, so "
-                "report the interval."
-            )
-
-
-def _terms(unsolved: Counter[str]) -> str:
-    return listed((term for term, _ in unsolved.most_common()), most=4)
-
-
-def _advice(system: Identified) -> str:
-    """Say what to do about perturbations with no root."""
-    if np.isinf(system.df) or system.correction:
-        return "If that is a rare category, merging it with another avoids this."
-    if system.df <= 10:
-        return (
-            f"With {counted(int(system.df), 'degree')} of freedom in the design, drawing again "
-            "trims heavy tails and shortens the interval. Merge categories, or report bp.ps."
-        )
-    return (
-        "A rare category causes this, as do nonrespondents gathered in a few clusters. Merge "
-        "categories, or check that bp.ps gives a similar interval."
     )
 
 
