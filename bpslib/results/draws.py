@@ -18,8 +18,8 @@ def warn_of_draws(system: Identified, values: Array, unsolved: Counter[str]) -> 
     """Warn of the ``unsolved`` draws, and of any of ``values`` (B, p) that lie very far out."""
     if unsolved:
         warn(
-            f"{unsolved.total():,} of {len(values) + unsolved.total():,} perturbed equations had no "
-            f"root and were drawn again. The data say little about {blamed(unsolved)}. "
+            f"{unsolved.total():,} of {len(values) + unsolved.total():,} perturbed equations had "
+            f"no root and were drawn again. The data say little about {blamed(unsolved)}. "
             + _advice(system),
             UnsolvedDrawWarning,
         )
