@@ -10,8 +10,7 @@ samples them, and returns a `Fit`.
 """
 
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bpslib import datasets
 from bpslib.errors import (
@@ -34,7 +33,6 @@ from bpslib.methods.obps import obps
 from bpslib.methods.ops import ops
 from bpslib.methods.ps import ps
 from bpslib.methods.sensitivity import sensitivity
-from bpslib.reading import read_table
 from bpslib.results.diagnostics import balance
 from bpslib.results.fit import Fit
 from bpslib.results.region import Region
@@ -48,6 +46,7 @@ from bpslib.samples.panel import Panel
 if TYPE_CHECKING:
     from bpslib import plots as plots
     from bpslib import simulation as simulation
+    from bpslib.reading import read_table
 
 __version__ = "0.1.0"
 
@@ -87,8 +86,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Load `plots` and `simulation` on first use, so that importing bpslib loads no plotting."""
-    if name in ("plots", "simulation"):
+def __getattr__(name: str) -> Any:
+    """Load plotting, simulation and the file readers on first use."""
+    if name in ("plots", "simulation", "reading"):
         return import_module(f"bpslib.{name}")
+    if name == "read_table":
+        return import_module("bpslib.reading").read_table
     raise AttributeError(f"module 'bpslib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--sheet", metavar="NAME", help="a sheet's name, or its position from 1")
     add("--header", type=int, metavar="LINE", help="the line of the names, from 1; 0 for none")
-    add("--skip", type=lines, default=(), metavar="LINES", help="lines to leave out, as in 2,3")
+    add("--skip", type=lines, action="extend", metavar="LINES", help="to leave out, as in 2,3")
     add("--footer", type=int, metavar="N", help="rows of totals and notes at the end")
     add("--blank-rows", choices=["keep", "drop", "trim"], help="whether empty rows are units")
     add("--short-rows", choices=["pad"], help="fill out rows that have too few cells")
@@ -124,13 +124,14 @@ def reading_options(arguments: argparse.Namespace) -> Options:
         name = tidy_name(name) or EVERY_COLUMN
         missing[name] = (*missing.get(name, ()), *filter(None, map(str.strip, codes.split(","))))
     numbers = [arguments.weights, arguments.outcome if arguments.proportion is None else None]
-    plain = ("encoding", "decimal", "sheet", "header", "skip", "footer", "blank_rows", "short_rows")
+    plain = ("encoding", "decimal", "sheet", "header", "footer", "blank_rows", "short_rows")
     return Options(
         missing=missing,
         text=tuple(arguments.text),
         numeric=(*arguments.numeric, *filter(None, numbers)),
         labels=tuple(arguments.labels),
         separator="\t" if arguments.separator in ("tab", r"\t") else arguments.separator,
+        skip=tuple(arguments.skip or ()),
         command_line=True,
         **{name: getattr(arguments, name) for name in plain},
     )

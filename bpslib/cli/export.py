@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bpslib.errors import BpsError
+from bpslib.reading.numbers import is_number
 from bpslib.results.fit import Fit
 
 # A spreadsheet set to another separator starts a new cell after a semicolon, a tab or a line break.
@@ -20,6 +22,7 @@ class Saved(NamedTuple):
 
     file: str
     column: str
+    replaced: bool
 
 
 def check_target(target: Path, source: Path) -> None:
@@ -38,10 +41,7 @@ def check_target(target: Path, source: Path) -> None:
 
 def save_weights(data: pd.DataFrame, fit: Fit, target: Path) -> Saved:
     """Write every unit's row with its response probability and weight, all or nothing."""
-    table = data.copy()
-    for name, column in table.items():
-        if column.dtype.kind not in "biufmM":
-            table[name] = column.astype(object).map(inert, na_action="ignore")
+    table = data.astype(object).map(_harmless, na_action="ignore")
     added = {"response_probability": fit.response_probability, "weight": fit.weights}
     for name, values in added.items():
         while name in table:
@@ -50,17 +50,27 @@ def save_weights(data: pd.DataFrame, fit: Fit, target: Path) -> Saved:
     text = table.to_csv(index=False, header=list(map(inert, table)), lineterminator="\r\n")
     final = target.expanduser().resolve()
     try:
+        replaced = final.exists()
         with tempfile.TemporaryDirectory(dir=final.parent) as folder:
             draft = Path(folder, "weights.csv")
             # Without the byte-order mark, Excel reads accents and Hangul in a local code page.
             draft.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+            if replaced:
+                shutil.copymode(final, draft)
             os.replace(draft, final)
     except OSError as error:
         raise BpsError(
             f"--save-weights {target}: {error.strerror}. Close the file if it is open, or use "
             "another path."
         ) from error
-    return Saved(str(target), str(name))
+    return Saved(str(target), str(name), replaced)
+
+
+def _harmless(cell: Any) -> str:
+    """Spell a cell so that it cannot run. A signed number cannot, so it stays as it is."""
+    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    safe: str = inert(text)
+    return text if safe != text and is_number(text) else safe
 
 
 def inert(value: Any) -> Any:

@@ -7,10 +7,10 @@ import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bpslib import __version__
-from bpslib.errors import BpsError
+from bpslib.errors import BpsError, printable
 
 _COMMANDS = {
     "estimate": ("bpslib.cli.estimate", "Estimate from a survey file, allowing for nonresponse."),
@@ -18,7 +18,24 @@ _COMMANDS = {
 }
 
 
+class _Once(argparse.Action):
+    """Store an option's value, and refuse a second, which would quietly replace the first."""
+
+    given = False
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        if self.given:
+            joined = ', with its terms joined as in "age + region"' * (self.metavar == "FORMULA")
+            parser.error(f"{flag} is repeated. Give it once{joined}")
+        self.given = True
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         if "--missing: expected one" in message:
             message += "; join negative codes with =, as in --missing=-1,-9"
@@ -48,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = "There is not enough memory. Use a file with fewer columns, or fewer --draws."
     except Exception as error:
         message = f"Unexpected {type(error).__name__}: {error}. Please report this as a fault."
-    print("bpslib: error:", re.sub(r"\s*\n\s*", " ", message), file=sys.stderr)
+    print("bpslib: error:", printable(re.sub(r"\s*\n\s*", " ", message)), file=sys.stderr)
     return 2
 
 

@@ -3,18 +3,22 @@
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bpslib.errors import BpsError, listed, warn
 from bpslib.reading import numbers
+from bpslib.reading.codes import Declared
+from bpslib.reading.grid import PADDING
 from bpslib.reading.numbers import EXACT, matches
-from bpslib.reading.options import Code, Options
+
+#: An answer to "tick all that apply" that could pass for a number with a decimal comma.
+CHOICES = r"([1-9]|1[0-9])(,([1-9]|1[0-9]))?"
 
 
 @dataclass(frozen=True)
@@ -22,77 +26,74 @@ class Context:
     """What the rest of the file says about a column.
 
     `marks` gives the decimal marks that its columns prove, and `place` names a unit's row.
+    `separator` is None for a sheet, and empty for a format whose columns have types.
     """
 
-    options: Options
     separator: str | None
     marks: Callable[[], set[str]]
     place: Callable[[int], str]
 
 
-def numeric_codes(codes: tuple[Code, ...]) -> list[float]:
-    """Return the codes that are numbers, however they were given."""
-    if not codes:
-        return []
-    values = pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce")
-    return [float(value) for value in values.dropna()]
-
-
 class Column:
     """A column's distinct cells, with their values under each decimal mark."""
 
-    def __init__(self, name: str, cells: pa.Array, options: Options) -> None:
-        self.name, self.options = name, options
-        encoded = cells.dictionary_encode()
-        self.cells, self.index = encoded.dictionary, np.asarray(encoded.indices)
-        bare, self.per_cent = numbers.without_unit(numbers.narrowed(self.cells))
-        self.values = {".": numbers.parse(bare, ".")}
-        marked = matches(bare, ".*[.,].*").any()
-        self.values[","] = numbers.parse(bare, ",") if marked else self.values["."]
-        self.number = ~np.isnan(self.values["."]) | ~np.isnan(self.values[","])
+    def __init__(self, name: str, cells: Any, declared: Declared) -> None:
+        self.name, self.declared, self.options = name, declared, declared.options
+        self.index, distinct = pd.factorize(cells)
+        trimmed = map(str.strip, distinct.tolist(), repeat(PADDING))
+        tidy = map(partial(unicodedata.normalize, "NFC"), trimmed)
+        self.cells = np.fromiter(tidy, dtype=object, count=len(distinct))
+        self.values = {mark: np.full(len(distinct), np.nan) for mark in ".,"}
+        likely = matches(self.cells, numbers.NUMBER_LIKE)
+        bare = numbers.bare(self.cells[likely].tolist())
+        for mark, values in self.values.items():
+            values[likely] = [numbers.parse(cell, mark) for cell in bare]
+        point, comma = self.values.values()
+        self.number = ~np.isnan(point) | ~np.isnan(comma)
 
-        codes = options.codes(name)
-        words = pa.array(["", *(code.strip() for code in codes if isinstance(code, str))])
-        self.absent = np.array(pc.is_in(self.cells, words.cast(self.cells.type)), dtype=bool)
-        declared = numeric_codes(codes)
-        point, comma = (np.isin(self.values[mark], declared) for mark in ".,")
+        blanks = {""} if name in self.options.text else set(numbers.ABSENT)
+        self.absent = np.fromiter(map(blanks.__contains__, self.cells), dtype=bool)
+        self.absent |= declared.find(name, self.cells)
         # A cell such as 9.999 is matched with the codes once its decimal mark is known.
-        self.absent |= (
-            (point | np.isnan(self.values["."]))
-            & (comma | np.isnan(self.values[","]))
-            & self.number
-        )
-        if name not in options.text:
-            self.absent |= matches(self.cells, numbers.ABSENT)
-            if (self.number & ~self.absent).any():
-                self.absent |= matches(self.cells, numbers.ABSENT_AMONG_NUMBERS)
+        coded = [declared.find(name, values) | np.isnan(values) for values in (point, comma)]
+        self.absent |= coded[0] & coded[1] & self.number
+        if name not in self.options.text and (self.number & ~self.absent).any():
+            self.absent |= matches(self.cells, numbers.ABSENT_AMONG_NUMBERS)
 
     def marks(self) -> set[str]:
         """Return the decimal marks under which every value is a number."""
-        present = ~self.absent
-        return {mark for mark in ".," if not np.isnan(self.values[mark][present]).any()}
+        return {mark for mark in ".," if not np.isnan(self.values[mark][~self.absent]).any()}
 
-    def convert(self, context: Context, strict: bool = False) -> "pd.Series[Any]":
-        """Return the column. With `strict`, words among numbers are an error, not a warning."""
+    def lists_choices(self, separator: str | None) -> bool:
+        """Say whether cells such as 1,3 look more like the choices 1 and 3 than like 1.3."""
+        cells = self.cells[~self.absent]
+        if not matches(cells, CHOICES).all():
+            return False
+        pairs = [tuple(map(int, cell.split(","))) for cell in cells if "," in cell]
+        varied = len(cells) > len(pairs) and len({second for _, second in pairs}) > 1
+        return separator == "," or (varied and all(first < second for first, second in pairs))
+
+    def convert(self, context: Context) -> "pd.Series[Any]":
+        """Return the column as what it holds."""
         present, options = ~self.absent, self.options
         if self.name in options.text:
             return self.as_text()
         self._check_errors(context)
-        if present.any() and matches(self.cells, "(?i:true|false)")[present].all():
+        if present.any() and all(cell.lower() in ("true", "false") for cell in self.cells[present]):
             truth = pd.Series(matches(self.cells, "(?i:true)")[self.index])
             gaps = self.absent[self.index]
             return truth.astype("boolean").mask(gaps) if gaps.any() else truth
         if (present & ~self.number).any():
-            self._report_words(context, strict)
+            self._report_words(context)
             return self.as_text()
         if self.name not in options.numeric and self._is_code(context):
             return self.as_text()
         values = np.where(self.absent, np.nan, self.values[self._decimal(context)])
-        values[np.isin(values, numeric_codes(options.codes(self.name)))] = np.nan
-        if (self.per_cent & present).any():
-            if (plain := present & ~self.per_cent & (values != 0)).any():
+        values[self.declared.find(self.name, values)] = np.nan
+        if (per_cent := matches(self.cells, ".*%") & present).any():
+            if (plain := present & ~per_cent & (values != 0)).any():
                 raise BpsError(
-                    f"Column {self.name!r} mixes {self._show(self.per_cent, context)} with "
+                    f"Column {self.name!r} mixes {self._show(per_cent, context)} with "
                     f"{self._show(plain, context)}. Put them on one scale, or keep them as they "
                     f"are with {options.say('text', [self.name])}."
                 )
@@ -101,15 +102,13 @@ class Column:
 
     def as_text(self) -> "pd.Series[Any]":
         """Return the cells as they were written."""
-        words = [
-            unicodedata.normalize("NFC", cell.lstrip(EXACT)) for cell in self.cells.to_pylist()
-        ]
-        distinct = np.array(words, dtype=object)
+        distinct = self.cells.copy()
+        distinct[self.number] = [cell.lstrip(EXACT) for cell in distinct[self.number]]
         distinct[self.absent] = np.nan
-        return pd.Series(distinct[self.index])
+        return pd.Series(distinct).take(self.index).reset_index(drop=True)
 
     def _first(self, which: NDArray[np.bool_]) -> str:
-        return str(self.cells[int(np.argmax(which))].as_py().lstrip(EXACT))
+        return str(self.cells[np.argmax(which)].lstrip(EXACT))
 
     def _show(self, which: NDArray[np.bool_], context: Context) -> str:
         row = int(np.argmax(which[self.index]))
@@ -131,7 +130,7 @@ class Column:
             f"{self.options.say('missing', [self._first(broken)])}."
         )
 
-    def _report_words(self, context: Context, strict: bool) -> None:
+    def _report_words(self, context: Context) -> None:
         """Speak up if a few words are all that keeps the column from being numbers."""
         words, values = ~self.absent & ~self.number, ~self.absent & self.number
         required = self.name in self.options.numeric
@@ -139,26 +138,27 @@ class Column:
         if not (required or mostly):
             return
         say, rows = self.options.say, np.flatnonzero(words[self.index])
-        found = [cell[:60] for cell in self.cells.filter(pa.array(words))[:4].to_pylist()]
+        found = [cell[:60] for cell in self.cells[words][:4]]
         message = (
             f"Column {self.name!r} has text where numbers are expected, in {len(rows):,} of its "
             f"rows: {listed(found, most=4)}, first on {context.place(rows[0])}. If that stands for "
             f"nonresponse, declare it with {say('missing', found)}; otherwise write it as a number"
         )
-        if rows[-1] < 2 and (line := context.place(rows[0]).split()[-1]).isdigit():
-            message += f", or leave out a second row of headings with {say('skip', [int(line)])}"
+        if rows[-1] < 3 and rows[0] < 2 and context.separator != "":
+            lines = [int(context.place(row).split()[-1]) for row in rows]
+            message += f", or leave out more rows of headings with {say('skip', lines)}"
         if required and self.options.command_line and not values.any():
             message += ". For the share that gave one answer to an outcome, use --proportion"
         if required:
             raise BpsError(f"{message}.")
-        if strict:
+        if self.options.command_line:  # which reads only the columns that the analysis uses
             raise BpsError(f"{message}, or take it as categories with {say('text', [self.name])}.")
         warn(f"{message}. The column was read as text, which {say('text', [self.name])} confirms.")
 
     def _is_code(self, context: Context) -> bool:
         """Say whether the digits are identifiers, which a number would shorten or round."""
         present = ~self.absent
-        if not matches(self.cells, r"\x00?[0-9]+")[present].all():
+        if not matches(self.cells, f"{EXACT}?[0-9]+")[present].all():
             return False
         if (self.values["."][present] >= 2**53).any():
             return True
@@ -192,11 +192,15 @@ class Column:
                 f"keep them as they are with {say('text', [self.name])}."
             )
         if len(possible) == 1:
-            if possible == {","} and context.separator == "," and "." in context.marks():
+            if possible == {","} and (
+                self.lists_choices(context.separator)
+                or (context.separator == "," and "." in context.marks())
+            ):
                 warn(
                     f"Column {self.name!r} was read with decimal commas, as in "
-                    f"{self._show(present & np.isnan(point), context)}, though others have decimal "
-                    f"points. If it holds lists of codes, use {say('text', [self.name])}."
+                    f"{self._show(present & np.isnan(point), context)}. Confirm with "
+                    f"{say('decimal', ',')} or, if it holds lists of choices, use "
+                    f"{say('text', [self.name])}."
                 )
             return possible.pop()
         differ = present & (point != comma)

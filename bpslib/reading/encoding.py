@@ -63,12 +63,12 @@ def detect(data: bytes, options: Options) -> str:
     Almost any bytes decode as Windows-1252 and many as CP949, so decoding proves nothing: the
     words that come out must also look Korean or Western, and not both.
     """
-    if data.isascii() or _attempt(data, "utf-8") is not None:
+    if data.isascii() or attempt(data, "utf-8") is not None:
         return "utf-8"
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 20, 0) if first else 0
     words = list(dict.fromkeys(_WORD.findall(data, start, start + 2_000_000)))
-    korean, western = _attempt(data, "cp949"), _attempt(data, "cp1252")
+    korean, western = attempt(data, "cp949"), attempt(data, "cp1252")
     is_korean = korean is not None and _looks_korean(words)
     is_western = western is not None and _looks_western(words)
     if is_korean and not is_western:
@@ -101,7 +101,8 @@ def _warn_of_guess(words: list[bytes], encoding: str, name: str, options: Option
     )
 
 
-def _attempt(data: bytes, encoding: str) -> str | None:
+def attempt(data: bytes, encoding: str) -> str | None:
+    """Return the text, or None if the bytes are not in that encoding."""
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
@@ -129,7 +130,7 @@ def _looks_korean(words: list[bytes]) -> bool:
 
 def _looks_western(words: list[bytes]) -> bool:
     """Say whether the accents sit among Latin letters, and are not pieces of UTF-8."""
-    if any(len(word) > 2 and b"\xc3" in word and _attempt(word, "utf-8") for word in words):
+    if any(len(word) > 2 and b"\xc3" in word and attempt(word, "utf-8") for word in words):
         return False
     foreign = re.compile(rb"[\x80-\xff]{4}|^[\x80-\x9f\xa1-\xff]{2,}$")
     return sum(foreign.search(word) is not None for word in words) <= 0.1 * len(words)

@@ -14,7 +14,7 @@ from bpslib.errors import BpsError, listed, suggest
 from bpslib.reading.grid import Grid
 from bpslib.reading.numbers import EXACT
 from bpslib.reading.options import Options
-from bpslib.reading.source import damage_reported
+from bpslib.reading.source import check_shape, damage_reported
 
 # The first and last row, counted from 1, of cells that are merged downwards.
 Merged = list[tuple[int, int]]
@@ -22,9 +22,9 @@ Merged = list[tuple[int, int]]
 
 def read_xlsx(path: Path, options: Options) -> tuple[Grid, Merged]:
     """Read a workbook of Excel 2007 or later."""
-    from openpyxl import load_workbook
-
     with damage_reported("an Excel workbook"), path.open("rb") as file, warnings.catch_warnings():
+        from openpyxl import load_workbook
+
         # openpyxl warns of styles and drop-down lists that it could not save again. None is data.
         warnings.filterwarnings("ignore", ".*(will be removed|no default style)", module="openpyxl")
         with closing(load_workbook(file, read_only=True, data_only=True)) as book:
@@ -39,6 +39,7 @@ def read_xlsx(path: Path, options: Options) -> tuple[Grid, Merged]:
             name = _choose([sheet.title for sheet in book.worksheets], in_use, options)
             with zipfile.ZipFile(file) as archive:
                 markup = archive.read(book[name]._worksheet_path)
+            _check_extent(markup)
             merges = re.findall(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(\d+)"', markup)
             formulas: set[tuple[int, int]] = set()
             if re.search(rb"<(\w+:)?f[ >]", markup):
@@ -48,6 +49,15 @@ def read_xlsx(path: Path, options: Options) -> tuple[Grid, Merged]:
                 formulas = {(cell.row, cell.column) for cell in cells if cell.data_type == "f"}
             grid = Grid.collect(_xlsx_rows(book[name], formulas), None)
     return grid, [(int(top), int(bottom)) for top, bottom in merges if top != bottom]
+
+
+def _check_extent(markup: bytes) -> None:
+    """Refuse a vast sheet before openpyxl spells out its empty cells."""
+    from openpyxl.utils import column_index_from_string
+
+    if places := re.findall(rb'c r="([A-Z]{3})(\d+)"[^>]*(?<!/)>', markup):
+        letters, rows = zip(*places, strict=True)
+        check_shape(max(map(int, rows)), column_index_from_string(max(letters).decode()))
 
 
 def _xlsx_rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[tuple[int, list[str]]]:
@@ -64,7 +74,6 @@ def _xlsx_rows(sheet: Any, formulas: set[tuple[int, int]]) -> Iterator[tuple[int
 
 def read_xls(path: Path, options: Options) -> tuple[Grid, Merged]:
     """Read a workbook of Excel 97 to 2003."""
-    import xlrd
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -74,6 +83,8 @@ def read_xls(path: Path, options: Options) -> tuple[Grid, Merged]:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     with damage_reported("an Excel workbook"):
+        import xlrd
+
         book = xlrd.open_workbook(
             file_contents=path.read_bytes(),
             formatting_info=True,
@@ -100,7 +111,8 @@ def _spell(value: Any) -> str:
         return EXACT + repr(value).removesuffix(".0")
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
-    return str(value)
+    # Excel writes a control character, such as a carriage return, as _x000D_.
+    return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), str(value))
 
 
 def _choose(names: list[str], in_use: list[str], options: Options) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bpslib.errors import BpsError, warn
-from bpslib.reading.grid import Grid, Rows
+from bpslib.reading.grid import Grid, Rows, cell_at
 from bpslib.reading.numbers import is_number, is_word
 from bpslib.reading.options import Options
 
@@ -12,7 +12,7 @@ _LOOK_AHEAD = 100
 
 def find_header(grid: Grid, rows: Rows, options: Options) -> int | None:
     """Return the index of the header row, or None if the user says that there is none."""
-    used = rows[grid.filled[rows] > 0]
+    used = rows[grid.filled[rows]]
     if not len(used):
         raise BpsError("The file holds no values. Check that it is the right one.")
     if options.header == 0:
@@ -27,10 +27,11 @@ def find_header(grid: Grid, rows: Rows, options: Options) -> int | None:
         return int(named[0])
 
     used = used[:_LOOK_AHEAD]
-    head = [grid.row(index) for index in used]
-    filled = grid.filled[used]
+    used = used[: max(30, 50_000 // grid.widths[used].max())]
+    head = list(grid.rows(used))
+    filled = np.array([len(row) - row.count("") for row in head])
     if filled.max() == 1 and len({_first_filled(row) for row in head}) == 1:
-        found = _lone_column(grid, used, options)
+        found = _lone_column(grid, used, list(map(max, head)), options)
     else:
         found = _below_titles(head, filled)
         _check_second_header(grid, used, head, found, options)
@@ -59,7 +60,7 @@ def _heads_numbers(head: list[list[str]], index: int) -> bool:
     """Say whether a row has a word above a column of numbers, as only a header does."""
     for position, name in enumerate(head[index]):
         if is_word(name):
-            below = [row[position] for row in head[index + 1 :] if position < len(row)]
+            below = [cell_at(row, position) for row in head[index + 1 :]]
             if sum(map(is_number, below)) > sum(map(is_word, below)):
                 return True
     return False
@@ -75,9 +76,8 @@ def _below_titles(head: list[list[str]], filled: Rows) -> int:
     if not head[first][0] and filled[first] >= filled.max() - 1:
         return first  # R and pandas leave the column of row labels unnamed
     for index in range(first + 1, min(first + 30, len(head))):
-        names = [cell for cell in head[index] if cell]
         fuller = filled[index] > filled[first:index].max()
-        if fuller and all(map(is_word, names)) and _heads_numbers(head, index):
+        if fuller and all(map(is_word, filter(None, head[index]))) and _heads_numbers(head, index):
             return index
     return first
 
@@ -85,23 +85,37 @@ def _below_titles(head: list[list[str]], filled: Rows) -> int:
 def _check_second_header(
     grid: Grid, used: Rows, head: list[list[str]], found: int, options: Options
 ) -> None:
-    """Stop if the next row could be the names too, or holds question texts or units."""
-    second = found + 1
-    cells = [cell for cell in head[second] if cell] if second < len(head) else []
-    words = all(is_word(cell) and not options.declares(cell) for cell in cells)
-    if len(cells) > 1 and words and _heads_numbers(head, second):
-        upper, lower = (int(grid.lines[used[index]]) for index in (found, second))
+    """Stop if the next rows could be the names too, or hold question texts or units."""
+    last = found
+    while last + 1 < len(head) and _is_heading(head, last + 1, options):
+        last += 1
+    if last > found:
+        upper, *lower = grid.lines[used[found : last + 1]].tolist()
         raise BpsError(
-            f"Both {grid.quote(used[found])} and {grid.quote(used[second])} look like column "
-            f"names. Use {options.say('header', lower)} if the first is a title, "
-            f"{options.say('skip', [lower])} if the second describes the columns, or "
-            f"{options.say('header', upper)} if the second is a unit."
+            f"Both {grid.quote(used[found])} and {grid.quote(used[last])} look like column "
+            f"names. Use {options.say('header', lower[-1])} if what is above the second is a "
+            f"title, {options.say('skip', lower)} if what is below the first describes the "
+            f"columns, or {options.say('header', upper)} if that is data."
         )
 
 
-def _lone_column(grid: Grid, used: Rows, options: Options) -> int:
+def _is_heading(head: list[list[str]], index: int, options: Options) -> bool:
+    """Say whether a row has only words, and is unlike the units below it."""
+    row, below = head[index], head[index + 1 :]
+    cells = list(filter(None, row))
+    if not all(is_word(cell) and not options.declares(cell) for cell in cells):
+        return False
+    if len(cells) > 1 and _heads_numbers(head, index):
+        return True
+    # A survey tool writes 'Response' over its questions with set answers, and nothing over the id.
+    columns = [(cell, {cell_at(unit, at) for unit in below}) for at, cell in enumerate(row)]
+    no_id = any(not cell and "" not in seen for cell, seen in columns)
+    few = len(below) / 5
+    return no_id and any(cell and cell not in seen and len(seen) <= few for cell, seen in columns)
+
+
+def _lone_column(grid: Grid, used: Rows, cells: list[str], options: Options) -> int:
     """Take the first line, unless words follow it that may be the name or may be answers."""
-    cells = [max(grid.row(index)) for index in used]
     words = [is_word(cell) and not options.declares(cell) for cell in cells]
     leading = words.index(False) if False in words else 0
     if leading > 1 and sum(map(is_number, cells)) >= sum(words):

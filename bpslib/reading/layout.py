@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from bpslib.errors import BpsError, counted, warn
-from bpslib.reading.grid import Grid, Rows, tidy_name
+from bpslib.reading.grid import PADDING, Grid, Rows, cell_at, tidy_name
 from bpslib.reading.header import find_header
-from bpslib.reading.numbers import EXACT, is_number, is_word, parse
+from bpslib.reading.numbers import is_number, is_word, parse
 from bpslib.reading.options import Options
 
 _TOTAL = re.compile(
@@ -37,9 +35,9 @@ def find_layout(grid: Grid, options: Options, merged: Sequence[tuple[int, int]] 
     if header is not None:
         rows = rows[rows > header]
     if options.footer:
-        used = rows[grid.filled[rows] > 0]
+        used = rows[grid.filled[rows]]
         rows = rows[rows < used[-options.footer]] if options.footer < len(used) else rows[:0]
-    used = rows[grid.filled[rows] > 0]
+    used = rows[grid.filled[rows]]
     if not len(used):
         raise BpsError("The file has column names but no rows under them. Export it again.")
     for top, bottom in merged:
@@ -51,41 +49,48 @@ def find_layout(grid: Grid, options: Options, merged: Sequence[tuple[int, int]] 
 
     width = max(len(titles), int(grid.widths[used].max()))
     titles += [""] * (width - len(titles))
-    counts = np.array([_count_filled(grid.column(position, used)) for position in range(width)])
-    positions = [position for position in range(width) if titles[position] or counts[position]]
+    empty = _always(False, grid, used, [at for at in range(width) if not titles[at]])
+    positions = sorted(set(range(width)) - set(empty))
     if options.footer is None:
-        _check_footer(grid, used, counts, options)
+        _check_footer(grid, used, len(positions), options)
     if grid.separator is not None:
-        _check_widths(grid, used, used[0] if header is None else header, options)
+        _check_widths(grid, used, used[0] if header is None else header, positions[-1], options)
     if header is not None and len(positions) > 1:
         _check_repeated_header(grid, used, header, options)
-    if len(positions) == 1:
-        rows = _lone_column_units(grid, rows, options)
+    if options.blank_rows is not None:
+        rows = {"keep": rows, "drop": used, "trim": rows[rows <= used[-1]]}[options.blank_rows]
+    elif len(positions) == 1:
+        _warn_of_lone_column(grid, rows, used, options)
     else:
-        rows = _units(grid, rows, counts[positions] == len(used), options)
+        _check_blank_rows(grid, rows, used, positions, options)
+        rows = used
     names = [tidy_name(titles[position]) or f"column_{position + 1}" for position in positions]
     return Layout(rows, names, positions)
 
 
-def _count_filled(cells: pa.Array) -> int:
-    return int(pc.sum(pc.not_equal(cells, "")).as_py() or 0)
+def _always(filled: bool, grid: Grid, rows: Rows, positions: list[int]) -> list[int]:
+    """Return those of the columns that are filled in every row, or that are empty in every row."""
+    for row in grid.fetch(rows):
+        positions = [at for at in positions if bool(cell_at(row, at).strip(PADDING)) == filled]
+        if not positions:
+            break
+    return positions
 
 
-def _check_footer(grid: Grid, used: Rows, counts: Rows, options: Options) -> None:
+def _check_footer(grid: Grid, used: Rows, columns: int, options: Options) -> None:
     """Stop at a total or a note under the table, which would pass for one more unit."""
     notes = 0
     for index in used[:-11:-1][: len(used) - 1]:
         row = grid.row(index)
         position, first = next((place, cell) for place, cell in enumerate(row) if cell)
-        above = grid.column(position, used[used < index][-200:]).to_pylist()
-        above = [cell.lstrip(EXACT) for cell in above]
-        if not is_word(first) or first in above or options.declares(first):
+        if not is_word(first) or options.declares(first):
             break
+        above = [cell_at(unit, position) for unit in grid.rows(used[used < index][-200:])]
         among_numbers = sum(map(is_number, above)) > len(above) / 2
         set_apart = not grid.filled[max(index - 3, used[0]) : index].all()
-        alone = grid.filled[index] == 1 and np.count_nonzero(counts) > 1
+        alone = row.count("") == len(row) - 1 and columns > 1
         odd = among_numbers or (set_apart and " " in first) or _NOTE.match(first)
-        if not (_TOTAL.fullmatch(first) or (alone and odd)):
+        if first in above or not (_TOTAL.fullmatch(first) or (alone and odd)):
             break
         notes += 1
     if len(used) > notes and _adds_up(grid, used[: len(used) - notes]):
@@ -100,27 +105,28 @@ def _check_footer(grid: Grid, used: Rows, counts: Rows, options: Options) -> Non
 
 def _adds_up(grid: Grid, used: Rows) -> bool:
     """Say whether the last row, whatever its label, holds the sum of a column's other values."""
-    for position, cell in enumerate(grid.row(used[-1])[:50]):
-        for decimal in ".," if is_number(cell) else "":
-            for rows in (used[-50:], used):  # a few rows are enough to rule out most columns
-                values = parse(grid.column(position, rows), decimal)
-                parts = values[:-1][values[:-1] > 0]
-                if not values[-1] >= 0.999 * parts.sum():
-                    break
-            else:
-                if len(parts) >= 5 and np.isclose(values[-1], parts.sum(), rtol=1e-6, atol=0):
-                    return True
-    return False
+    last = grid.row(used[-1])[:50]
+    candidates = [(at, mark) for at, cell in enumerate(last) for mark in ".," if is_number(cell)]
+    for rows in (used[-50:], used):  # a few rows are enough to rule out most columns
+        if not candidates:
+            return False
+        cells = grid.text(sorted({position for position, _ in candidates}), rows)
+        sums = {}
+        for position, decimal in candidates:
+            values = np.array([parse(cell.strip(PADDING), decimal) for cell in cells[position]])
+            parts = values[:-1][values[:-1] > 0]
+            if values[-1] > 0.999 * parts.sum():
+                equal = np.isclose(values[-1], parts.sum(), rtol=1e-6, atol=0)
+                sums[position, decimal] = equal and len(parts) >= 5
+        candidates = list(sums)
+    return any(sums.values())
 
 
-def _check_widths(grid: Grid, used: Rows, header: int, options: Options) -> None:
+def _check_widths(grid: Grid, used: Rows, header: int, last: int, options: Options) -> None:
     """Stop at a row whose values may have slid into the wrong columns."""
     widths, expected = grid.widths[used], int(grid.widths[header])
-    named = len(re.sub("0*$", "", "".join("01"[bool(cell)] for cell in grid.row(header))))
-    if widths.min() == widths.max() >= named:
-        spare = range(expected, widths.max())
-        if not any(_count_filled(grid.column(position, used)) for position in spare):
-            return  # a separator that ends every row, or only the header, moves nothing
+    if widths.min() == widths.max() > last and expected > last:
+        return  # a separator that ends every row, or only the header, moves nothing
     long, short = used[widths > expected], used[widths < expected]
     if len(long):
         raise BpsError(
@@ -139,27 +145,18 @@ def _check_widths(grid: Grid, used: Rows, header: int, options: Options) -> None
 
 
 def _check_repeated_header(grid: Grid, used: Rows, header: int, options: Options) -> None:
-    for position, name in enumerate(grid.row(header)):
-        if len(used):
-            used = used[np.array(pc.equal(grid.column(position, used), name), dtype=bool)]
-    if len(used):
+    alike, names = used[grid.checksums[used] == grid.checksums[header]], grid.row(header)
+    pairs = zip(alike, grid.rows(alike), strict=True)
+    if again := [at for at, row in pairs if (row + [""] * len(names))[: len(names)] == names]:
         raise BpsError(
-            f"The column names come again on {grid.place(used[0])}, as when files are joined. "
-            f"Leave them out with {options.say('skip', grid.lines[used].tolist())}."
+            f"The column names come again on {grid.place(again[0])}, as when files are joined. "
+            f"Leave them out with {options.say('skip', grid.lines[again].tolist())}."
         )
 
 
-def _as_told(grid: Grid, rows: Rows, blank_rows: str) -> Rows:
-    used = rows[grid.filled[rows] > 0]
-    return {"keep": rows, "drop": used, "trim": rows[rows <= used[-1]]}[blank_rows]
-
-
-def _lone_column_units(grid: Grid, rows: Rows, options: Options) -> Rows:
-    """Keep every row: with one column, a blank line is how a nonrespondent is written."""
-    if options.blank_rows is not None:
-        return _as_told(grid, rows, options.blank_rows)
-    last = rows[grid.filled[rows] > 0][-1]
-    trailing = np.count_nonzero((rows > last) & (grid.widths[rows] == 0))
+def _warn_of_lone_column(grid: Grid, rows: Rows, used: Rows, options: Options) -> None:
+    """With one column, a blank line is how a nonrespondent is written, so every row is kept."""
+    trailing = np.count_nonzero((rows > used[-1]) & (grid.widths[rows] == 0))
     confirm = f"Confirm with {options.say('blank_rows', 'keep')}"
     if trailing:
         warn(
@@ -172,27 +169,25 @@ def _lone_column_units(grid: Grid, rows: Rows, options: Options) -> Rows:
             f"save empty cells at the foot, so nonrespondents there cannot be counted. {confirm} "
             "if the count is right, or add a column of ids."
         )
-    return rows
 
 
-def _units(grid: Grid, rows: Rows, complete: Rows, options: Options) -> Rows:
-    """Drop blank rows only if some column, such as an id, shows that units are never blank."""
-    if options.blank_rows is not None:
-        return _as_told(grid, rows, options.blank_rows)
-    used = rows[grid.filled[rows] > 0]
-    blank = rows[grid.filled[rows] == 0]
+def _check_blank_rows(
+    grid: Grid, rows: Rows, used: Rows, positions: list[int], options: Options
+) -> None:
+    """Let blank rows go only if some column, such as an id, shows that units are never blank."""
+    blank = rows[~grid.filled[rows]]
     if grid.separator is not None:
         blank = blank[grid.widths[blank] > 1]  # a unit's line would have its separators
-    if grid.separator is None or (complete.any() and not complete.all()):
-        blank = blank[(blank < used[-1]) | ~complete.any()]  # spreadsheets leave these at the foot
+    complete = _always(True, grid, used, positions) if len(blank) else []
+    if complete and (grid.separator is None or complete != positions):
+        blank = blank[blank < used[-1]]  # spreadsheets leave these at the foot
     if not len(blank):
-        return used
+        return
     found = f"{counted(len(blank), 'row')} with every cell empty, from {grid.place(blank[0])}"
     keep, drop = options.say("blank_rows", "keep"), options.say("blank_rows", "drop")
-    if not complete.any():
+    if not complete:
         raise BpsError(
             f"The table has {found}, and no column that every unit fills in. Use {keep} if they "
             f"are units who answered nothing, or {drop} if they are spacing."
         )
     warn(f"Left out {found}. Confirm with {drop}, or use {keep} if they are units.")
-    return used

@@ -69,6 +69,8 @@ class Options:
 
     def say(self, option: str, value: Any) -> str:
         """Spell an option with its value as the user would type it."""
+        if option == "skip" and isinstance(value, list):  # advice that dropped a line would undo it
+            value = sorted({*self.skip, *value})
         if not self.command_line:
             return f"{option}={value!r}"
         prefix = ""

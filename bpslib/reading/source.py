@@ -1,16 +1,14 @@
 """Find a file, keep it within the limits, unpack it and tell its format from its content."""
 
-import bz2
-import gzip
-import lzma
 import re
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from bpslib.errors import BpsError, counted, listed, suggest
 
@@ -18,11 +16,8 @@ MAX_BYTES = 2_000_000_000
 MAX_CELLS = 500_000_000
 MAX_COLUMNS = 50_000
 
-_STREAMS: dict[bytes, Callable[[Path], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9]1AY&SY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
+# The modules are loaded when they are needed, since a browser's Python may lack them.
+_STREAMS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ": "lzma"}
 _SIGNATURES = {
     rb"PK\x03\x04": "xlsx",
     rb"\xd0\xcf\x11\xe0": "xls",
@@ -31,9 +26,11 @@ _SIGNATURES = {
     rb"\$FL[23]": "sav",
     rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB": "xpt",
+    rb"(?s).{440,500}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T": "por",
 }
+_R_DATA = rb"RD[ABX]\d\n[ABX]\n|[BX]\n\0{3}|A\n[23]\n\d{6}\n\d{6}\n"
 _BINARY_SUFFIXES = {".xlsx", ".xlsm", ".parquet", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"}
-_FOREIGN_SUFFIXES = {".json", ".jsonl", ".xml", ".html", ".htm", ".pdf", ".rds", ".rdata", ".rda"}
+_FOREIGN_SUFFIXES = {".json", ".jsonl", ".xml", ".html", ".htm", ".pdf"}
 _FORMATS = "Save the table as CSV, TSV, Excel (.xlsx, .xls), Stata, SPSS, SAS or Parquet."
 _SMALLER = "Save the columns that the analysis needs to a smaller file."
 
@@ -53,13 +50,23 @@ def check_shape(rows: int, columns: int) -> None:
         )
 
 
+def blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield the rest of a file, in blocks of whole lines that fit the processor's cache."""
+    return iter(lambda: file.read(100_000) + file.readline(), b"")
+
+
 @contextmanager
 def damage_reported(kind: str, advice: str = "") -> Iterator[None]:
-    """Turn whatever another library raises on a broken file into one clear error."""
+    """Turn another library's absence, or what it raises on a broken file, into one clear error."""
     try:
         yield
     except (BpsError, MemoryError, Warning):
         raise
+    except ImportError as error:
+        raise BpsError(
+            f"Reading {kind} needs a package that this Python lacks ({error}). Install it or, "
+            "where that cannot be done, as in a browser, save the table as plain CSV."
+        ) from error
     except Exception as error:
         raise BpsError(
             f"The file cannot be read as {kind} ({error}). It may be cut short, damaged or locked "
@@ -73,20 +80,21 @@ def unpacked(path: Path) -> Iterator[Path]:
     _check_file(path)
     with path.open("rb") as stream:
         start = stream.read(16)
-    opener = next((use for mark, use in _STREAMS.items() if re.match(mark, start)), None)
+    module = next((name for mark, name in _STREAMS.items() if re.match(mark, start)), "")
     member = _only_member(path) if start.startswith(b"PK\x03\x04") else None
-    if opener is None and member is None:
+    if not (module or member):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "table" + Path(member or path.stem).suffix)
         with damage_reported("a compressed file"), table.open("wb") as target:
-            if opener is not None:
-                _measure(opener(path))
-                with opener(path) as stream:
-                    shutil.copyfileobj(stream, target)
-            elif member is not None:
+            if member:  # its size has been checked, and zipfile gives no more than that
                 with zipfile.ZipFile(path) as archive, archive.open(member) as packed:
+                    shutil.copyfileobj(packed, target)
+            else:
+                with import_module(module).open(path) as packed:
+                    check_bytes(packed.seek(MAX_BYTES + 1), "expands to")  # counts, and keeps none
+                    packed.seek(0)
                     shutil.copyfileobj(packed, target)
         if format_of(table) == "xlsx" and _only_member(table) is not None:
             raise BpsError("The file is an archive inside an archive. Unpack it first.")
@@ -101,6 +109,11 @@ def format_of(path: Path) -> str:
         if re.match(signature, start):
             return name
     suffix = path.suffix.lower()
+    if re.match(_R_DATA, start) or suffix in (".rds", ".rdata", ".rda"):
+        raise BpsError(
+            "The file is in R's own format (.rds or .RData). In R, open it with readRDS() or "
+            "load(), and export the data frame with write.csv(data, 'a.csv', row.names = FALSE)."
+        )
     markup = re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<\?xml|<!doctype|<html|<table|%PDF)", start)
     if markup or suffix in _FOREIGN_SUFFIXES:
         raise BpsError(f"The file is a document of a kind that bpslib does not read. {_FORMATS}")
@@ -122,15 +135,6 @@ def _check_file(path: Path) -> None:
     if path.stat().st_size == 0:
         raise BpsError("The file is empty. Save or download it again.")
     check_bytes(path.stat().st_size)
-
-
-def _measure(stream: Any) -> None:
-    """Count a stream's bytes without keeping them: its own record of its size can be wrong."""
-    size = 0
-    with stream:
-        while block := stream.read(1 << 20):
-            size += len(block)
-            check_bytes(size, "expands to")
 
 
 def _only_member(path: Path) -> str | None:

@@ -1,34 +1,49 @@
 """Read formats whose columns carry their own types: Stata, SPSS, SAS and Parquet."""
 
+import mmap
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
-from bpslib.errors import BpsError
+from bpslib.errors import BpsError, listed
+from bpslib.reading.codes import Labels
+from bpslib.reading.dates import as_formatted
 from bpslib.reading.encoding import detect
 from bpslib.reading.grid import tidy_name
 from bpslib.reading.options import Options
 from bpslib.reading.source import check_bytes, check_shape, damage_reported
 
-Labels = dict[str, dict[Any, str]]
 # Given the names in a file, return the positions of those to read.
-Select = Callable[[list[str]], list[int]]
+Select = Callable[[list[str]], Sequence[int]]
 
-_KINDS = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xpt": "SAS transport"}
+_KINDS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xpt": "SAS transport"}
+_NUMBERS = ("integer", "integer-na", "floating", "mixed-integer-float", "empty")
 
 
-def read_parquet(path: Path, select: Select) -> pd.DataFrame:
+def read_typed(
+    path: Path, kind: str, options: Options, select: Select
+) -> tuple[pd.DataFrame, Labels]:
+    """Return the chosen columns, with the file's own missing values as NaN, and their labels."""
+    if kind == "parquet":
+        with damage_reported("Parquet"):
+            return _read_parquet(path, select), {}
+    return _read_labelled(path, kind, options, select)
+
+
+def _read_parquet(path: Path, select: Select) -> pd.DataFrame:
     """Read a Parquet file. An index that pandas stored in it becomes a column."""
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with damage_reported("Parquet"), pq.ParquetFile(path) as file:
-        names = file.schema_arrow.names
-        chosen = [names[position] for position in select([tidy_name(name) for name in names])]
-        check_shape(file.metadata.num_rows, len(chosen))
+    with pq.ParquetFile(path) as file:
+        names, counted = file.schema_arrow.names, _range_index(file)
+        names += [name for name in counted if name not in names]
+        wanted = [names[position] for position in select([tidy_name(name) for name in names])]
+        chosen = [name for name in wanted if name not in counted]
+        check_shape(file.metadata.num_rows, len(wanted))
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         check_bytes(sum(group.total_byte_size for group in groups), "expands to")
         # Repeated text is stored once, so the recorded size can be far below the real one.
@@ -38,55 +53,68 @@ def read_parquet(path: Path, select: Select) -> pd.DataFrame:
             check_bytes(size, "expands to")
             batches.append(batch)
         table = pa.Table.from_batches(batches) if batches else file.read(chosen)
-        columns = {}
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            if pa.types.is_decimal(column.type) or pa.types.is_null(column.type):
-                column = column.cast(pa.float64())
-            columns[tidy_name(name)] = _to_pandas(column)
+    columns = {}
+    for name in wanted:
+        column = pa.array(counted[name]) if name in counted else table[name]
+        if pa.types.is_decimal(column.type) or pa.types.is_null(column.type):
+            column = column.cast(pa.float64())
+        values = column.to_pandas()
+        # A gap must not turn truth values to objects, or round long ids.
+        if column.null_count and pa.types.is_boolean(column.type):
+            values = values.astype("boolean")
+        elif column.null_count and pa.types.is_integer(column.type) and values.abs().max() >= 2**53:
+            values = column.cast(pa.string()).to_pandas()
+        elif values.dtype.kind == "f":  # R's missing value is a NaN that makes arithmetic warn
+            values = values.where(values.notna())
+        columns[tidy_name(name)] = values
     return pd.DataFrame(columns)
 
 
-def _to_pandas(column: pa.ChunkedArray) -> "pd.Series[Any]":
-    """Convert a column with gaps without turning truth values to objects or rounding long ids."""
-    if column.null_count and pa.types.is_boolean(column.type):
-        return pd.Series(column.to_pylist(), dtype="boolean")
-    series: pd.Series[Any] = column.to_pandas()
-    if column.null_count and pa.types.is_integer(column.type) and series.abs().max() >= 2**53:
-        return pd.Series(column.cast(pa.string()).to_pandas())
-    return series
+def _range_index(file: Any) -> dict[str, range]:
+    """Return an index of evenly spaced ids, which pandas describes and does not store."""
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and index["name"] not in file.schema_arrow.names:
+            ids, rows = range(index["start"], index["stop"], index["step"]), file.metadata.num_rows
+            if len(ids) == rows and (index["name"] is not None or ids != range(rows)):
+                return {str(index["name"] or "__index_level_0__"): ids}
+    return {}
 
 
-def read_labelled(
+def _read_labelled(
     path: Path, kind: str, options: Options, select: Select
 ) -> tuple[pd.DataFrame, Labels]:
-    """Read a Stata, SPSS or SAS file as codes, with the missing values that it declares as NaN."""
-    import pyreadstat
-
-    if kind == "xpt" and path.stat().st_size % 80:  # it records no count of its rows
-        raise BpsError("The file does not end on a whole record. It was cut short: fetch it again.")
-    reader = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
+    """Read a Stata, SPSS or SAS file."""
+    if kind == "xpt":
+        _check_transport(path)
     # Where the format records no encoding, Latin-1 hands over the bytes unchanged.
     raw = kind == "xpt" or (kind == "dta" and _stata_release(path) < 118)
-    encoding = "ISO-8859-1" if raw else options.encoding
+    told = {} if kind == "por" else {"encoding": "ISO-8859-1" if raw else options.encoding}
     advice = f" If its text is in a local code page, try {options.say('encoding', 'cp949')}."
     with damage_reported(_KINDS[kind], advice):
-        _, about = reader(str(path), metadataonly=True, encoding=encoding)
+        import pyreadstat
+
+        reader = getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}")
+        _, about = reader(str(path), metadataonly=True, **told)
         stored = list(about.column_names)
         names = _recoded(stored, options) if raw else stored
-        positions = select([tidy_name(name) for name in names])
-        check_shape(about.number_rows or 0, len(positions))
-        chosen = {stored[position]: tidy_name(names[position]) for position in positions}
-        frame, details = reader(str(path), usecols=list(chosen), encoding=encoding)
+        # A portable file keeps its names in capitals, however they were typed.
+        names = [tidy_name(name.lower() if kind == "por" else name) for name in names]
+        chosen = {stored[position]: names[position] for position in select(names)}
+        check_shape(about.number_rows or 0, len(chosen))
+        frame, details = reader(
+            str(path), usecols=list(chosen), disable_datetime_conversion=True, **told
+        )
     if about.number_rows and len(frame) != about.number_rows:
         raise BpsError(
             f"The file promises {about.number_rows:,} rows and holds {len(frame):,}. "
             "It was cut short: save or download it again."
         )
-    frame = frame.rename(columns=chosen)
     for name, column in frame.items():
         # Stata's integers come as objects when some are missing.
         if column.dtype == object and pd.api.types.infer_dtype(column) in _NUMBERS:
             frame[name] = column.astype(float)
+        frame[name] = as_formatted(frame[name], _KINDS[kind], about.original_variable_types[name])
+    frame = frame.rename(columns=chosen)
     labels = {
         chosen[name]: {code: str(label) for code, label in known.items()}
         for name, known in details.variable_value_labels.items()
@@ -95,7 +123,17 @@ def read_labelled(
     return _decoded(frame, labels, options) if raw else (frame, labels)
 
 
-_NUMBERS = ("integer", "integer-na", "floating", "mixed-integer-float", "empty")
+def _check_transport(path: Path) -> None:
+    """Refuse what would be misread because a transport file does not count its rows."""
+    if path.stat().st_size % 80:
+        raise BpsError("The file does not end on a whole record. It was cut short: fetch it again.")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        tables = re.findall(rb"(?s)HEADER RECORD\*{7}MEMB.{136}SAS {5}(.{8,32}?)SASDATA", content)
+    if len(tables) > 1:
+        raise BpsError(
+            f"The file holds the tables {listed(name.decode('latin-1').strip() for name in tables)}"
+            ". Export the one that you want to a file of its own."
+        )
 
 
 def _stata_release(path: Path) -> int:
@@ -134,17 +172,3 @@ def _decoded(frame: pd.DataFrame, labels: Labels, options: Options) -> tuple[pd.
         name: {code: decoded[label] for code, label in known.items()}
         for name, known in labels.items()
     }
-
-
-def with_labels(column: "pd.Series[Any]", known: dict[Any, str]) -> "pd.Series[Any]":
-    """Replace codes by their labels. Codes that share a label stay apart, as 'Other (8)'."""
-    codes = sorted(column.dropna().unique().tolist())
-    plain = [str(code).removesuffix(".0") for code in codes]
-    words = [known.get(code, "").strip() or text for code, text in zip(codes, plain, strict=True)]
-    while (shared := pd.Index(words).duplicated(keep=False)).any():
-        words = [
-            f"{word} ({text})" if twice else word
-            for word, text, twice in zip(words, plain, shared, strict=True)
-        ]
-    categories = pd.Categorical(column, categories=codes).rename_categories(words)
-    return pd.Series(categories, index=column.index)

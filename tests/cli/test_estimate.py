@@ -117,6 +117,45 @@ def test_the_kind_of_interval_is_named(run):
     assert run(f"{MODEL} --method ps --json").json()["interval_kind"] == "confidence"
 
 
+def test_every_result_states_its_model(run):
+    command = f"{MODEL} --method ops --link probit --weights w --cluster c"
+    assert (
+        "Model: outcome y; response x + sex; link probit; auxiliary x + sex; weights w; cluster c\n"
+    ) in run(command).out
+    assert run(f"{command} --auxiliary z --json").json()["model"] == {
+        "outcome": "y",
+        "response": "x + sex",
+        "link": "probit",
+        "auxiliary": "z",
+        "design": {"weights": "w", "cluster": "c"},
+    } | dict.fromkeys(["proportion", "instruments", "outcome_model", "correction"])
+    assert "Model: outcome y; design none\n" in run(f"{MODEL} --method cc").out
+    nonignorable = "survey.csv --outcome y --response y --method"
+    assert "; instruments z;" in run(f"{nonignorable} kc --instruments z").out
+    assert "; outcome model z;" in run(f"{nonignorable} fi --outcome-model z").out
+
+
+def test_escape_codes_are_printed_as_text(run, data):
+    red = "\x1b[31m"
+    data = data.assign(sex=red + data.sex + "\n\x9b").fillna(-9).rename(columns={"y": f"y{red}"})
+    data.to_csv("a.csv", index=False)
+    for more in ("--by sex", "--by sex --json", f"--weights '{red}'", f"'--{red}'"):
+        _, out, err = run(f"a.csv --outcome 'y{red}' --response 1 --method cc {more}")
+        assert (out + err).replace("\n", "").isprintable() and r"\x1b[31m" in err
+
+
+def test_only_the_columns_in_use_are_read(run, monkeypatch):
+    parse, asked = pd.read_csv, []
+
+    def watched(*arguments, usecols, **options):
+        asked.extend(usecols)
+        return parse(*arguments, usecols=usecols, **options)
+
+    monkeypatch.setattr(pd, "read_csv", watched)
+    assert run("survey.csv --outcome y --response 'np.exp(x)' --weights w --method ps").status == 0
+    assert sorted(asked) == [0, 3, 4]
+
+
 def test_the_printed_seed_repeats_the_run(run):
     first = run(f"{MODEL} --draws 200").out
     assert "HPD" in first and "effective sample size" in first
@@ -166,6 +205,9 @@ def test_labelled_codes_do_not_pass_quietly_for_a_quantity(run, data):
         ("survey.csv --outcome sex --response x", "text where numbers are expected"),
         ("survey.csv --outcome sex --response x", "use --proportion"),
         ("survey.csv --outcome y --response 'x + y'", "Use --method kc"),
+        (f"{MODEL} --response z", "--response is repeated. Give it once, with its terms joined"),
+        (f"{MODEL} --method bps --method ps", "--method is repeated"),
+        (f"{MODEL} --quantile 0.1 --quantile=0.9", "--quantile is repeated"),
         (f"{MODEL} --method magic", "invalid choice"),
         (f"{MODEL} --method kc", "needs --instruments"),
         (f"{MODEL} --outcome-model x", "is for --method fi or bda"),
@@ -204,6 +246,23 @@ class TestSavedWeights:
         for name in ("survey.csv", f"../{tmp_path.name}/survey.csv", "hard.csv", "soft.csv"):
             assert "overwrite the input" in run(f"{MODEL} --save-weights {name}").error()
         assert (tmp_path / "survey.csv").read_bytes() == before
+
+    def test_cells_come_back_as_they_were_written(self, run, data):
+        cells = ["+447009000000", "NA", "1E5", "1.10", "-1,5", "007", "#REF!", "", " a ", "true"]
+        data = data.fillna(-9).assign(note=cells * 40, again="x").rename(columns={"again": "z"})
+        data.to_csv("survey.csv", index=False, float_format="%.2f")
+        assert run(f"{MODEL} --method ps --missing=-9 --save-weights out.csv")[::2] == (0, "")
+        with open("survey.csv", newline="") as given, open("out.csv", newline="") as saved:
+            assert [row[:-2] for row in csv.reader(saved)] == list(csv.reader(given))
+
+    def test_replacing_a_file_is_announced_and_keeps_its_mode(self, run):
+        command = f"{MODEL} --method ps --save-weights out.csv"
+        assert "replaced" not in run(command).out
+        os.chmod("out.csv", 0o600)
+        mode = os.stat("out.csv").st_mode
+        assert "which replaced an earlier file" in run(command).out
+        assert run(f"{command} --json").json()["saved_weights"]["replaced"]
+        assert os.stat("out.csv").st_mode == mode
 
     def test_a_failed_run_leaves_an_earlier_file_alone(self, run, tmp_path):
         (tmp_path / "out.csv").write_text("earlier")

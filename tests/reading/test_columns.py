@@ -32,9 +32,25 @@ class TestDecimalMarks:
             assert read(column(['"1,234"'])).y[0] == 1234
 
     def test_a_list_of_codes_does_not_turn_decimals_into_thousands(self, read):
+        with pytest.warns(bp.BpsWarning, match="lists of choices"):
+            assert read('media,y\n"1,2",1.234\n').y[0] == 1.234
         with pytest.raises(bp.BpsError, match="decimal="):
-            read('media,y\n"1,2",1.234\n')
+            read('pay,y\n"31,25",1.234\n')
         assert read('media,y\n"1,2",1.234\n', text="media").y[0] == 1.234
+
+    @pytest.mark.parametrize("separator", ",;\t")
+    def test_ticked_choices_do_not_pass_quietly_for_decimals(self, read, separator):
+        content = column(['"2,3"', 1, '"1,2"', ""], separator)
+        with pytest.warns(bp.BpsWarning, match=r"'2,3' on line 2.*text=\['y'\]"):
+            read(content)
+        assert read(content, text="y").y[2] == "1,2"
+        assert read(content, decimal=",").y[2] == 1.2
+
+    @pytest.mark.parametrize("cells", [["1,5", 2, "2,5"], ["1,3", "3,3", "1,7", 2], ["1,7", "1,8"]])
+    def test_small_decimals_are_not_taken_for_choices(self, read, cells):
+        assert read(column(cells, ";")).y.tolist() == [
+            float(f"{c}".replace(",", ".")) for c in cells
+        ]
 
     def test_marks_that_disagree_are_refused(self, read):
         with pytest.raises(bp.BpsError, match=r"mixes decimal marks: '1.5' on line 2 and '2,5'"):
@@ -104,7 +120,20 @@ class TestMissingCodes:
 
     def test_a_code_with_a_thousands_mark_follows_the_decimal_mark(self, read):
         assert read(column(["9.999", "2,5"], ";"), missing=9999).y.isna()[0]
-        assert read(column(["9.999", "2.5"], ";"), missing=9999).y[0] == 9.999
+        assert read(column(["9.999", "2.5", 9999], ";"), missing=9999).y[0] == 9.999
+
+    @pytest.mark.parametrize("code", [-7, "Refused"])
+    def test_a_code_that_matches_nothing_is_reported(self, read, code):
+        content = column([5, "refused", -1, "NA"])
+        for missing in ([-1, "refused", "NA", code], {"y": [code, -1], "*": "refused"}):
+            with pytest.warns(bp.BpsWarning, match=f"No value or label matches '{code}', declared"):
+                assert read(content, missing=missing).y.count() == 1
+
+    def test_a_code_that_several_columns_share_need_only_be_in_one(self, read):
+        assert read(column([5, -1]), missing={"id": -1, "y": -1}).y.count() == 1
+
+    def test_the_codes_of_a_column_that_is_not_read_are_not_looked_for(self, read):
+        assert len(read(column([5, 6]), missing={"y": -1}, columns="id")) == 2
 
     def test_codes_for_one_column_leave_the_others_alone(self, read):
         table = read("id,y\n9999,9999\n9998,5\n", missing={"y": [9999]})

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import warnings
 
 import numpy as np
@@ -27,6 +28,14 @@ SAVED = {
     "doubled returns": CLEAN.replace("\n", "\r\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.rstrip(),
+    "spaces": CLEAN.replace("Köln,", "Köln,NA").replace(",", " "),
+    "aligned": "".join(
+        "{:>3} {:>8} {:>8}\n".format(*(cell or "." for cell in line.split(",")))
+        for line in CLEAN.splitlines()
+    ),
+    "spaces and decimal commas": CLEAN.replace("n,\n", "n,NA\n")
+    .replace(",", " ")
+    .replace(".", ","),
     "pipes": CLEAN.replace(",", "|"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -117,6 +126,43 @@ def test_a_separator_inside_answers_is_not_taken_for_the_separator(read):
 
 def test_spaces_separate_when_asked(read):
     assert read("id   y\n 1   5 \n 2  NA\n", separator=" ").y.isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Monthly pay", "1 250", "2 300"],
+        ["Full name", "Ann Lee", "Bo Kim"],
+        ["address", "12 Main", "7 High"],
+    ],
+)
+def test_spaces_inside_one_column_do_not_split_it(read, lines):
+    assert read("\n".join(lines)).shape == (2, 1)
+
+
+class TestMoreHeadings:
+    UNITS = "".join(f"{i},{20 + i},{'NS'[i % 2]},{'FM'[i % 3 > 0]}\n" for i in range(1, 31))
+
+    @pytest.mark.parametrize(
+        ("headings", "lines"),
+        [
+            (",,Response,Response\n", [2]),
+            (",,Response,\n", [2]),
+            (
+                'Id,How old?,Where?,Sex?\n"{""Id"":0}","{""Id"":1}","{""Id"":2}","{""Id"":3}"\n',
+                [2, 3],
+            ),
+        ],
+    )
+    def test_the_first_advice_gives_the_clean_table(self, read, headings, lines):
+        content = "id,age,region,sex\n" + headings + self.UNITS
+        for tried in (lines[:count] for count in range(len(lines))):
+            with pytest.raises(bp.BpsError, match=re.escape(f"skip={lines}")):
+                read(content, skip=tried)
+        assert_frame_equal(read(content, skip=lines), read("id,age,region,sex\n" + self.UNITS))
+
+    def test_a_first_unit_with_no_numbers_is_still_a_unit(self, read):
+        assert len(read("id,age,region,sex\n,,N,F\n" + self.UNITS)) == 31
 
 
 class TestUnits:

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import bpslib as bp
+from bpslib.reading import excel
 
 ROWS = [["id", "y"], [1, 1.234], [2, None], [3, 20], [4, None]]
 Y = [1.234, np.nan, 20, np.nan]
@@ -96,6 +97,23 @@ def test_one_column_keeps_its_gaps_and_warns_of_its_foot(save):
         assert len(bp.read_table(save([["y"], [1], [], [2]]))) == 3
     with pytest.warns(bp.BpsWarning, match="ends with 1 blank row"):
         assert len(bp.read_table(save([["y"], [1], [], [2], [""]]))) == 4
+
+
+def test_an_escaped_carriage_return_is_padding(save):
+    path = save([["id", "region"], [1, "West"], [2, "West!"], [3, "a!b"], [4, "k_x1234_"]])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content.replace(b"t!", b"t_x000D_").replace(b"a!", b"a_x000D_"))
+    assert bp.read_table(path).region.tolist() == ["West", "West", "a\rb", "k_x1234_"]
+
+
+def test_a_vast_sheet_is_refused_before_its_rows_are_spelt_out(save, monkeypatch):
+    path = save(ROWS, lambda sheet: sheet.cell(40_000, 16_000, "stray"))
+    monkeypatch.delattr(excel, "_xlsx_rows")
+    with pytest.raises(bp.BpsError, match="40,000 rows or more and 16,000 columns"):
+        bp.read_table(path)
 
 
 def test_the_format_of_excel_97():

@@ -1,8 +1,11 @@
+import datetime
 import decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from pandas.testing import assert_frame_equal
@@ -15,6 +18,7 @@ WRITERS = {
     "new.dta": lambda table, path: table.to_stata(path, write_index=False, version=118),
     "a.sav": pyreadstat.write_sav,
     "a.zsav": lambda table, path: pyreadstat.write_sav(table, path, compress=True),
+    "a.por": pyreadstat.write_por,
     "a.xpt": pyreadstat.write_xport,
     "a.parquet": lambda table, path: table.to_parquet(path),
     "a.xlsx": lambda table, path: table.to_excel(path, index=False),
@@ -113,3 +117,73 @@ def test_parquet_types(tmp_path):
     read = bp.read_table(tmp_path / "a.parquet", missing="refused")
     assert read.iloc[0].tolist() == [1.5, True, str(2**53 + 1), "a", 11]
     assert read.count().tolist() == [1, 1, 1, 1, 2]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_label_declares_its_code_missing(tmp_path, kind):
+    path, labels = tmp_path / f"a.{kind}", {0: "No", 1: "Yes", 2: "Refused", 3: "Not at home"}
+    table = pd.DataFrame({"vote": [1, 2, 0, 1], "children": [2, 2, 0, 1]})
+    getattr(pyreadstat, f"write_{kind}")(table, path, variable_value_labels={"vote": labels})
+    by_label = bp.read_table(path, missing=["Refused", "Not at home"])
+    assert_frame_equal(by_label, table.assign(vote=[1, np.nan, 0, 1]))
+    assert list(bp.read_table(path, missing="Refused", labels=True).vote.dropna()) == [
+        "Yes",
+        "No",
+        "Yes",
+    ]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_of_two_tables_is_refused_by_their_names(tmp_path, read, version):
+    parts = []
+    for name in ("PEOPLE", "VISITS"):
+        pyreadstat.write_xport(TABLE, tmp_path / "a", table_name=name, file_format_version=version)
+        parts.append((tmp_path / "a").read_bytes())
+    with pytest.raises(bp.BpsError, match="the tables 'PEOPLE', 'VISITS'"):
+        read(parts[0] + parts[1][240:], "a.xpt")  # the first three records head the whole file
+
+
+@pytest.mark.parametrize(
+    ("kind", "formats"),
+    [
+        ("sav", "DATE11 ADATE10 SDATE10 DATETIME23.2 YMDHMS20 TIME8 DTIME11 F8.2"),
+        ("dta", "%td %d %tdCCYY-NN-DD %tc %tC %tcHH:MM:SS %tm %9.0g"),
+        ("xport", "DATE9. YYMMDD10. E8601DA. DATETIME20. E8601DT. TIME8. HHMM. BEST12."),
+    ],
+)
+def test_ordinary_dates_and_times_are_those_of_pyreadstat(tmp_path, kind, formats):
+    formats = {f"v{number}": form for number, form in enumerate(formats.split())}
+    table = pd.DataFrame(dict.fromkeys(formats, (22_000.0, np.nan, 86_399.0)))
+    getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "a", variable_format=formats)
+    expected, _ = getattr(pyreadstat, f"read_{kind}")(str(tmp_path / "a"))
+    assert_frame_equal(bp.read_table(tmp_path / "a"), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "form"), [("sav", "TIME8"), ("sav", "DTIME11"), ("xport", "TIME8.")]
+)
+def test_a_duration_keeps_its_days_and_its_sign(tmp_path, kind, form):
+    table = pd.DataFrame({"id": [1, 2, 3], "took": [25 * 3600, np.nan, -90]})
+    getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "a", variable_format={"took": form})
+    np.testing.assert_array_equal(bp.read_table(tmp_path / "a").took.dt.total_seconds(), table.took)
+
+
+def test_a_wild_date_stays_a_number_and_spoils_nothing_else(tmp_path):
+    table = TABLE.assign(visit=[9_999_999, 366, np.nan])
+    pyreadstat.write_dta(table, tmp_path / "a.dta", variable_format={"visit": "%td"})
+    read = bp.read_table(tmp_path / "a.dta")
+    assert read.pop("visit").tolist()[:2] == [9_999_999, datetime.date(1961, 1, 1)]
+    assert_frame_equal(read, TABLE)
+
+
+@pytest.mark.parametrize("ids", [range(3), range(101, 104), range(30, 0, -10)])
+def test_a_parquet_index_of_evenly_spaced_ids_is_kept(tmp_path, ids):
+    TABLE[["y"]].set_axis(pd.RangeIndex(ids, name="id")).to_parquet(tmp_path / "a")
+    assert_frame_equal(bp.read_table(tmp_path / "a"), TABLE[["y"]].assign(id=ids))
+    assert bp.read_table(tmp_path / "a", columns="id").id.tolist() == list(ids)
+
+
+def test_the_missing_value_of_r_raises_no_warning(tmp_path):
+    values = np.array([0x7FF0_0000_0000_07A2, 0x4004_0000_0000_0000], np.uint64).view(float)
+    pq.write_table(pa.table({"y": values}), tmp_path / "a")
+    np.testing.assert_array_equal(bp.read_table(tmp_path / "a").y * 2, [np.nan, 5])

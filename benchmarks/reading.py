@@ -1,0 +1,102 @@
+"""`read_table` beside `pandas.read_csv`, on a long file and a wide one. Both are synthetic."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from bpslib import read_table
+
+if TYPE_CHECKING:
+    from benchmarks.timings import Row
+
+ROUNDS = 5
+TARGET = 3
+
+
+def long_table(rng: np.random.Generator, n: int = 1_000_000) -> pd.DataFrame:
+    """Return an id, a count, a word, a weight and an outcome with gaps."""
+    return pd.DataFrame(
+        {
+            "id": np.arange(n),
+            "age": rng.integers(18, 90, n),
+            "region": rng.choice(["North", "South", "West"], n),
+            "weight": rng.uniform(1, 3, n).round(4),
+            "income": np.where(rng.random(n) < 0.7, rng.normal(50, 5, n).round(1), np.nan),
+        }
+    )
+
+
+def wide_table(rng: np.random.Generator, n: int = 20_000) -> pd.DataFrame:
+    """Return the same five columns, then 1,995 answers on a scale of 1 to 5."""
+    answers = pd.DataFrame(rng.integers(1, 6, (n, 1995), dtype=np.int8)).add_prefix("q")
+    return long_table(rng, n).join(answers)
+
+
+def measure(reader: str, path: Path, columns: list[str]) -> tuple[float, float]:
+    """Return one reading's CPU seconds and added megabytes, watching a process of its own."""
+    command = [sys.executable, "-m", "benchmarks.reading", reader, str(path), *columns]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=Path(__file__).parents[1], text=True, **pipes) as child:
+        process = psutil.Process(int(child.stdout.readline()))
+        before = peak = process.memory_info().rss
+        child.stdin.close()
+        try:
+            while child.poll() is None:
+                peak = max(peak, process.memory_info().rss)
+                time.sleep(0.001)
+        except psutil.NoSuchProcess:
+            pass  # it ended between the two calls
+        return json.loads(child.stdout.read()), (peak - before) / 1e6
+
+
+def rows() -> Iterator["Row"]:
+    """Compare time and memory. The sides take turns, and the medians are reported."""
+    from benchmarks.timings import Row, duration
+
+    rng = np.random.default_rng(1)
+    five = list(long_table(rng, 1))
+    works = {
+        "`read_table`, a CSV of 1,000,000 rows and 5 columns": (long_table, []),
+        "`read_table`, 5 of 2,000 columns, 20,000 rows": (wide_table, five),
+    }
+    for work, (table, columns) in works.items():
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "survey.csv")
+            table(rng).to_csv(path, index=False)
+            pd.testing.assert_frame_equal(*(read(path, columns) for read in READERS.values()))
+            runs = [[measure(reader, path, columns) for reader in READERS] for _ in range(ROUNDS)]
+        ours, theirs = np.median(runs, axis=0)
+        units = {f"{work}: time": duration, "The same: added memory": "{:.0f} MB".format}
+        for (name, shown), own, peer in zip(units.items(), ours, theirs, strict=True):
+            ratio, target = f"{own / peer:.1f} times as much", f"at most {TARGET} times"
+            yield Row(
+                name, shown(own), f"pandas, {shown(peer)}", ratio, target, own <= TARGET * peer
+            )
+
+
+READERS = {
+    "bpslib": lambda path, columns: read_table(path, columns=columns or None),
+    "pandas": lambda path, columns: pd.read_csv(path, usecols=columns or None),
+}
+
+
+def main(reader: str, path: str, *columns: str) -> None:
+    """Wait until `measure` is watching, then read the file and print the CPU seconds."""
+    print(psutil.Process().pid, flush=True)
+    sys.stdin.read()
+    start = time.process_time()
+    READERS[reader](path, list(columns))
+    print(time.process_time() - start)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

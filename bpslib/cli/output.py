@@ -1,0 +1,122 @@
+"""Put a fit into words for a terminal, or into JSON for a program."""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bpslib import __version__
+from bpslib.cli.export import Saved
+from bpslib.errors import printable
+from bpslib.results.fit import Fit
+from bpslib.results.printing import decimals
+
+FORMAT_VERSION = 1
+
+# The library's remedies are in Python. These are the ones that the command line has too.
+_FLAGS = {
+    r"\bbp\.(cc|ps|bps|ops|obps|kc|fi|bda)\b": r"--method \1",
+    r"\bDesign single_cluster=": "--single-cluster ",
+    r"\boutcome_model=": "--outcome-model ",
+    r"\boutcome_model\b": "--outcome-model",
+    r"\bfamily='linear'": "--linear",
+    r"\bbp\.sensitivity\b": "Python's bp.sensitivity",
+    r"(?<![\w-])(instruments|auxiliary|draws|link|strata|cluster|weights)=": r"--\1 ",
+    r"(?<=[Cc]onvert it with )pd\.to_numeric": "--numeric",
+}
+
+
+def with_flags(message: str) -> str:
+    """Respell the arguments that a message names as command-line options."""
+    for python, flag in _FLAGS.items():
+        message = re.sub(python, flag, message)
+    return message
+
+
+def messages(caught: Iterable[warnings.WarningMessage]) -> list[str]:
+    """Return each different warning once."""
+    return list(dict.fromkeys(with_flags(str(warning.message)) for warning in caught))
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that one run has to tell."""
+
+    fit: Fit
+    model: dict[str, Any]
+    level: float
+    seed: int | None
+    warnings: list[str]
+    saved: Saved | None
+
+    def as_text(self) -> str:
+        """Return the model, the summary, then the diagnostics."""
+        fit, summary = self.fit, self.fit.summary(self.level).rename(index=printable)
+        digits = decimals(summary["se"][summary["se"] > 0].min())
+        interval = f"{100 * self.level:g}% {fit.interval_kind} interval"
+        heading = f"Estimate, standard error and {interval}"
+        if (draws := fit.draws) is not None:
+            heading = f"Posterior median, standard deviation and {interval} of {len(draws):,} draws"
+        model = _worded(
+            self.model | {"design": None} | (self.model["design"] or {"design": "none"})
+        )
+        facts = _worded({**fit.diagnostics, "seed": self.seed})
+        width = max(map(len, facts))
+        lines = [
+            f"{fit.method}: {fit.sample.describe()}",
+            "Model: " + "; ".join(f"{name} {value}" for name, value in model.items()),
+            heading,
+            "",
+            *summary.to_string(float_format=f"{{:.{digits}f}}".format).split("\n"),
+            "",
+            *(f"{name:<{width}}  {value}" for name, value in facts.items()),
+        ]
+        if (saved := self.saved) is not None:
+            replaced = ", which replaced an earlier file" * saved.replaced
+            lines += ["", f"The weights are in column {saved.column!r} of {saved.file}{replaced}."]
+        return "\n".join(map(printable, lines))
+
+    def as_json(self) -> str:
+        """Return one object. Its four figures are numbers for one target, objects for several."""
+        fit, summary = self.fit, self.fit.summary(self.level)
+        diagnostics = {name: _plain(value) for name, value in fit.diagnostics.items()}
+        content = {
+            "method": fit.method,
+            "description": fit.sample.describe(),
+            "model": self.model,
+            "targets": fit.targets,
+            **(summary.iloc[0].to_dict() if len(summary) == 1 else summary.to_dict()),
+            "level": self.level,
+            "interval_kind": fit.interval_kind,
+            "n": diagnostics["n"],
+            "respondents": diagnostics["respondents"],
+            "seed": self.seed,
+            "diagnostics": diagnostics,
+            "warnings": self.warnings,
+            "saved_weights": None if self.saved is None else self.saved._asdict(),
+            "bpslib_version": __version__,
+            "format_version": FORMAT_VERSION,
+        }
+        return json.dumps(content, indent=2, allow_nan=False)
+
+
+def _worded(facts: dict[str, Any]) -> dict[str, str]:
+    return {key.replace("_", " "): _shown(fact) for key, fact in facts.items() if fact is not None}
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3f}"
+    if isinstance(value, tuple | list):
+        return ", ".join(map(str, value)) or "none"
+    return str(value)
