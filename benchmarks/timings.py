@@ -13,7 +13,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import bpslib as bp
-from benchmarks import peers
+from benchmarks import peers, reading
 from bpslib import plain, simulation
 
 ROOT = Path(__file__).parents[1]
@@ -193,4 +193,5 @@ def rows() -> Iterator[Row]:
     yield obps_against_plain_loop()
     yield bda_against_plain_loop()
     yield from a_million_units()
+    yield from reading.rows()
     yield both_studies()

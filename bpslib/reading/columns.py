@@ -145,7 +145,7 @@ class Column:
             f"nonresponse, declare it with {say('missing', found)}; otherwise write it as a number"
         )
         if rows[-1] < 3 and rows[0] < 2 and context.separator != "":
-            lines = [int(context.place(row).split()[-1]) for row in rows]
+            lines = [int(context.place(row).split()[-1]) for row in rows.tolist()]
             message += f", or leave out more rows of headings with {say('skip', lines)}"
         if required and self.options.command_line and not values.any():
             message += ". For the share that gave one answer to an outcome, use --proportion"
