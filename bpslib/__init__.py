@@ -39,9 +39,10 @@ from bpslib.results.region import Region
 from bpslib.results.sensitivity import Sensitivity
 from bpslib.samples.cross_section import CrossSection
 from bpslib.samples.design import Design
-from bpslib.samples.estimands import Estimand, Mean, Quantile, Regression
+from bpslib.samples.estimands import Estimand, Mean, Quantile, Ratio, Regression, Shares, Total
 from bpslib.samples.own_equations import Equations
 from bpslib.samples.panel import Panel
+from bpslib.samples.population import Population
 
 if TYPE_CHECKING:
     from bpslib import plots as plots
@@ -65,11 +66,15 @@ __all__ = [
     "Fit",
     "Mean",
     "Panel",
+    "Population",
     "Quantile",
+    "Ratio",
     "Region",
     "Regression",
     "Sensitivity",
     "SeparationError",
+    "Shares",
+    "Total",
     "UnsolvedDrawWarning",
     "balance",
     "bda",

@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import special
 
+from bpslib.equations.raking import Raking
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.systems import Identified
 from bpslib.equations.targets import Target
@@ -23,6 +24,8 @@ class Stack(Identified):
     complete-case analysis has none. With d the design weight and s the score,
 
         U_1 = mean of d s(phi; x, delta),    U_2 = mean of d delta / pi U(theta; x, y).
+
+    A ``raking`` adds its equations to U_1 and its lambda to phi, and multiplies the weights.
     """
 
     def __init__(
@@ -32,22 +35,28 @@ class Stack(Identified):
         complete: Array,
         sampling: Sampling,
         *,
+        raking: Raking | None = None,
         cautions: Sequence[str] = (),
     ) -> None:
-        self.cautions = cautions
+        self.raking, self.cautions = raking, cautions
         self.models, self.target, self.complete, self.sampling = models, target, complete, sampling
         self.n, self.df, self.smooth = len(complete), sampling.df, target.smooth
         ends = [0, *accumulate(len(model.phi) for model in models)]
         self.places = [slice(*pair) for pair in pairwise(ends)]
-        self.q = ends[-1]
         self.factors = [m.factor(complete, at) for m, at in zip(models, self.places, strict=True)]
         self._base = sampling.weights[complete] / self.n
-
-        self.names = (*(name for model in models for name in model.names), *target.names)
-        self.targets = target.names
-        self.basis = block_diagonal(*(model.basis for model in models), target.basis)
         self.phi = np.concatenate([np.empty(0), *(model.phi for model in models)])
-        self.w = self.weights_at(self.phi)
+        self.w = self._adjusted = self.weights_at(self.phi)
+        names = [name for model in models for name in model.names]
+        self._lam = slice(ends[-1], ends[-1] + (len(raking.names) if raking else 0))
+        if raking:
+            self.phi = np.concatenate([self.phi, raking.fit(self._adjusted)])
+            self.factors.append(raking.factor(self._lam))
+            self.w, names = self.weights_at(self.phi), [*names, *raking.names]
+
+        self.q, self.names, self.targets = len(self.phi), (*names, *target.names), target.names
+        bases = [*(model.basis for model in models), np.eye(self.q - ends[-1]), target.basis]
+        self.basis = block_diagonal(*bases)
         self.theta = target.fit(self.w)
         self.estimate = np.concatenate([self.phi, self.theta])
         self.covariance = sampling.covariance(self.contributions(self.estimate))
@@ -66,11 +75,16 @@ class Stack(Identified):
         """Return them under one phi, as (m,)."""
         return next(self.weights(phi[None]).blocks())[1][0]
 
+    def _uncalibrated(self, phis: Array, around: Array | None = None) -> Weights:
+        return Weights(self._base, self.factors[:-1], phis[:, : self._lam.start], around)
+
     def information(self, phi: Array) -> Array:
         """Return minus the derivative (q, q) of U_1."""
         result = np.zeros((self.q, self.q))
         for model, at in zip(self.models, self.places, strict=True):
             result[at, at] = model.regression.at(phi[at])[1]
+        if self.raking:
+            result[self._lam] = -self.sensitivity(phi, self.factors[-1].columns.T)
         return result
 
     def sensitivity(self, phi: Array, features: Array) -> Array:
@@ -91,6 +105,10 @@ class Stack(Identified):
                 )
                 if volume:
                     log_volume[draws] += np.linalg.slogdet(information)[1]
+        if self.raking:
+            weights, lams = self._uncalibrated(phis), phis[:, self._lam]
+            scores[:, self._lam], more = self.raking.evaluate(weights, lams, volume)
+            log_volume += more
         return scores, log_volume
 
     def contributions(self, zeta: Array) -> Array:
@@ -98,8 +116,15 @@ class Stack(Identified):
         result = np.zeros((self.n, len(zeta)))
         for model, at in zip(self.models, self.places, strict=True):
             model.scores(phi[at], result[:, at])
-        weighted = self.target.residuals(theta) * (self.n * self.weights_at(phi))[:, None]
-        result[self.complete, self.q :] = weighted
+        w = self.n * self.weights_at(phi)[:, None]
+        result[self.complete, self.q :] = self.target.residuals(theta) * w
+        if self.raking:
+            result[self.complete, self._lam] = self.factors[-1].columns.T * w
+        # A total is a constant and has no variance. A design's covariance is about the clusters'
+        # mean anyway, and a share of the total in each unit would only add that of their sizes.
+        if self.raking and self.sampling.design is None:
+            result[:, self._lam] -= self.raking.known
+            result[:, self.q :] -= self.target.whole * theta
         return result
 
     def mean(self, zetas: Array) -> Array:
@@ -113,7 +138,7 @@ class Stack(Identified):
             return self.target.solve(weights, eta, self.w, self.theta)
 
     def invert(self, eta: Array) -> tuple[Array, Array]:
-        # The system is triangular: each score gives its phi, and then U_2 gives theta.
+        # The system is triangular: each score gives its phi, the totals lambda, and U_2 theta.
         zetas, blame = np.empty(eta.shape), np.full(len(eta), "", dtype=object)
         rows = np.arange(len(eta))
         for model, at in zip(self.models, self.places, strict=True):
@@ -122,6 +147,12 @@ class Stack(Identified):
         for model, at in zip(self.models, self.places, strict=True):
             zetas[rows, at], blame[rows] = model.invert(eta[rows, at])
             rows = rows[blame[rows] == ""]
+        if rows.size and self.raking:
+            lam, weights = self._lam, self._uncalibrated(zetas[rows], self._adjusted)
+            zetas[rows, lam], solved = self.raking.invert(
+                weights, eta[rows, lam], self.w, self.phi[lam]
+            )
+            blame[rows[~solved]], rows = "the known totals", rows[solved]
         if rows.size:
             zetas[rows, self.q :], solved = self.solve_target(
                 zetas[rows, : self.q], eta[rows, self.q :]
@@ -147,7 +178,9 @@ class Stack(Identified):
         for note in self._target_notes:
             warn(note)
         if self.models:
-            warn_of_weights(self.w / self._base, self.w.sum())
+            warn_of_weights(self._adjusted / self._base, self._adjusted.sum())
+        if self.raking:
+            self.raking.warn(self.phi[self._lam])
 
     @cached_property
     def _target_notes(self) -> list[str]:

@@ -28,6 +28,10 @@ class Target(ABC):
         ``basis @ theta`` is on the scale of the user's columns.
     cautions : tuple of str
         What the user should be told whatever the estimate.
+    whole : (r,) bool array
+        The population totals, whose theta is subtracted from the weighted sum and not from U.
+    shares : dict
+        For each target that is a proportion, the effective number of respondents behind it.
     """
 
     cautions: tuple[str, ...] = ()
@@ -37,6 +41,8 @@ class Target(ABC):
     def __init__(self, names: tuple[str, ...], basis: Array | None = None) -> None:
         self.names, self.size = names, len(names)
         self.basis = np.eye(self.size) if basis is None else basis
+        self.whole: Array = np.zeros(self.size, dtype=bool)
+        self.shares: dict[str, float] = {}
 
     @abstractmethod
     def residuals(self, theta: Array) -> Array:
@@ -94,58 +100,6 @@ class Target(ABC):
 
         u, solved = zip(*(block(w, eta[draws]) for draws, w in weights.blocks()), strict=True)
         return theta + np.vstack(u) @ scale, np.concatenate(solved)
-
-
-class Means(Target):
-    """U = y - theta within each group."""
-
-    def __init__(self, names: tuple[str, ...], y: Array, groups: Array) -> None:
-        super().__init__(names)
-        self.y, self.groups = y, groups
-        self.members = groups[:, None] == np.arange(self.size)
-        # Totals are taken about a value of each group, so that a large offset costs no digits.
-        self._origin = np.array([y[members].min() for members in self.members.T])
-        self._features = np.hstack(
-            [self.members * (y - self._origin[groups])[:, None], self.members]
-        )
-
-    def residuals(self, theta: Array) -> Array:
-        return self.members * (self.y - theta[self.groups])[:, None]
-
-    def fit(self, w: Array) -> Array:
-        totals = w @ self._features
-        return self._origin + totals[: self.size] / totals[self.size :]
-
-    def slope(self, w: Array, theta: Array, margin: Array) -> Array:
-        return -np.diag(w @ self._features[:, self.size :])
-
-    def log_volume(self, weights: Weights, thetas: Array) -> Array:
-        return np.asarray(np.log(weights.totals(self._features[:, self.size :])).sum(axis=1))
-
-    def totals(self, weights: Weights, thetas: Array) -> Array:
-        totals = weights.totals(self._features)
-        return totals[:, : self.size] - totals[:, self.size :] * (thetas - self._origin)
-
-    def solve(self, weights: Weights, eta: Array, w: Array, theta: Array) -> tuple[Array, Array]:
-        totals = weights.totals(self._features)
-        thetas = self._origin + (totals[:, : self.size] - eta) / totals[:, self.size :]
-        return thetas, np.asarray(np.isfinite(thetas).all(axis=1))
-
-    def notes(self, theta: Array) -> list[str]:
-        constant = np.asarray(~self._features[:, : self.size].any(axis=0))
-        notes = super().notes(theta)
-        if constant.any():
-            notes.append(constant_note(self.names, constant))
-        if ((self.y == 0) | (self.y == 1)).all():
-            ones = np.bincount(self.groups, self.y)
-            rarer = np.minimum(ones, np.bincount(self.groups) - ones)
-            if (rare := (rarer < FEW) & ~constant).any():
-                notes.append(
-                    f"Fewer than {FEW} respondents gave the rarer answer for "
-                    f"{listed(np.array(self.names)[rare])}, so that proportion's interval is "
-                    "unreliable and may pass 0 or 1. Merge groups, or report the count."
-                )
-        return notes
 
 
 def constant_note(names: tuple[str, ...], constant: Array) -> str:

@@ -69,9 +69,8 @@ def numbers(data: pd.DataFrame, name: Hashable, role: str, rows: Array | None = 
         remedy = "Convert it with pd.to_numeric, and make what was not answered missing."
         if role == "outcome" and len(text) and present.nunique() <= 20:
             remedy = (
-                f"For the share that gave one answer, analyse data[{name!r}].eq({text.iloc[0]!r})"
-                f".where(data[{name!r}].notna()), or use --proportion on the command line. For a "
-                "mean, code the answers as numbers. Make what was not answered missing."
+                "For the share that gave each answer, use bp.Shares. For a mean, code the answers "
+                "as numbers. Make what was not answered missing."
             )
         text = text if len(text) else present
         raise BpsError(
@@ -119,7 +118,10 @@ def _plain(level: object) -> object:
 def covariate(values: pd.Series) -> Array | pd.Categorical:
     """Return a fully observed column, as floats or as categories."""
     name, role = values.name, "covariate"
-    remedy = "Impute it, give the missing values a category of their own, or leave it out."
+    remedy = (
+        "Impute it, leave it out, or give the gaps a term of their own, as "
+        "missing_covariates='indicator' does in a CrossSection's response model."
+    )
     result = None if isinstance(values.dtype, pd.CategoricalDtype) else as_numbers(values)
     if result is not None:
         if not np.isfinite(result).all():

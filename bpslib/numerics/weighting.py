@@ -4,15 +4,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import imul
+from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from bpslib.numerics.linear import ROWS, TILE, Array, slices, whitener
-from bpslib.numerics.links import Link
 from bpslib.numerics.sharing import FEWEST, shared
 
 #: A linear predictor at which every link gives a probability of 1 to the last digit.
 CERTAIN = 40.0
+
+
+class Curve(Protocol):
+    """What a factor needs of a link, or of a calibration that stands in for one."""
+
+    def inverse(self, t: Array) -> Array: ...
+    def slope(self, margin: Array, responded: Array | bool) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Factor:
     certain: Array | None
     #: Where this factor's coefficients are among all of them.
     place: slice
-    link: Link
+    link: Curve
 
     def predictor(self, phis: Array) -> Array:
         """Return the linear predictors, (B, m)."""
@@ -34,7 +42,7 @@ class Factor:
             t[:, self.certain] = CERTAIN
         return t
 
-    def part(self, rows: slice, precision: type) -> "Factor":
+    def part(self, rows: slice | Array, precision: type) -> "Factor":
         """Return the factor of some of the respondents."""
         certain = None if self.certain is None else self.certain[rows]
         return replace(self, columns=self.columns[:, rows].astype(precision), certain=certain)
@@ -53,6 +61,28 @@ class Weights:
 
     def __len__(self) -> int:
         return len(self.phis)
+
+    def at(self, draws: slice) -> "Weights":
+        """Return the weights under some of the draws."""
+        return replace(self, phis=self.phis[draws])
+
+    def of(self, rows: Array) -> "Weights":
+        """Return the weights of some of the respondents, given as a mask."""
+        if rows.all():
+            return self
+        factors = [factor.part(rows, np.float64) for factor in self.factors]
+        around = None if self.around is None else self.around[rows]
+        return Weights(self.base[rows], factors, self.phis, around)
+
+    def group_totals(self, groups: Array) -> Array:
+        """Return the total weight (B, g) in each group, given each respondent's group (m,)."""
+        sd = np.sqrt(np.bincount(groups, (self.base if self.around is None else self.around) ** 2))
+        members = sparse.csr_array((1 / sd[groups], (np.arange(len(groups)), groups)))
+        if not self.factors:
+            return np.tile(np.bincount(groups, self.base), (len(self), 1))
+        if self.around is None:
+            return self._totals(members, self.phis, np.float64) * sd
+        return shared(partial(self._totals, members), self.phis, len(self.base)) * sd
 
     def totals(self, features: Array) -> Array:
         """Return the weighted totals (B, f) of the columns of ``features`` (m, f)."""
@@ -75,7 +105,7 @@ class Weights:
         for rows in slices(len(self.base), max(ROWS, TILE // len(phis))):
             factors = [factor.part(rows, precision) for factor in self.factors]
             weighted: Array = (features[rows] * self.base[rows, None]).astype(precision)
-            for draws in slices(len(phis), TILE // len(weighted)):
+            for draws in slices(len(phis), TILE // weighted.shape[0]):
                 result[draws] += _inverse(factors, phis[draws]) @ weighted
         return result
 

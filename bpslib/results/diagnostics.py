@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bpslib.errors import BpsError
-from bpslib.inputs.formulas import model_matrix
 from bpslib.results.fit import Fit
 from bpslib.samples.panel import Panel
 from bpslib.samples.survey import Survey
@@ -101,7 +100,7 @@ def _known_terms(sample: Survey, terms: str | None) -> pd.DataFrame:
         if isinstance(sample, Panel):
             known[str(sample.outcomes[0])] = sample._waves[:, 0]
     else:
-        matrix = model_matrix(terms, sample.data, "terms formula", sample.sampling.inside)
+        matrix = sample.terms(terms, "terms formula")
         known = pd.DataFrame(matrix.values, columns=list(matrix.names))
         known = known.drop(columns="Intercept", errors="ignore")
     if known.columns.empty:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
@@ -10,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bpslib.errors import BpsError, suggest
+from bpslib.errors import BpsError, listed, suggest
+from bpslib.numerics.binomial import RARE, exact_binomial
 from bpslib.numerics.hpd import hpd
 from bpslib.numerics.linear import Array
 from bpslib.results import printing
 from bpslib.results.region import Region, highest_density
 from bpslib.samples.contract import Sample
-from bpslib.samples.estimands import Quantile
 from bpslib.samples.survey import Survey
 
 
@@ -28,6 +29,10 @@ class Fit:
     (HPD) interval, which for a `Quantile` is equal-tailed instead. A frequentist one reports the
     estimate, its standard error and the Wald interval, with a t quantile under a `Design` or a
     ``correction`` that asks for one.
+
+    The interval of a proportion stays within 0 and 1. Where its rarer answer is worth fewer than 15
+    independent respondents, no symmetric curve will do, and every method without a prior reports
+    the exact binomial interval at that effective size. `rare` names those targets.
 
     Attributes
     ----------
@@ -96,11 +101,45 @@ class Fit:
         """
         if self._draws is None:
             return "confidence"
-        lumpy = isinstance(self.sample, Survey) and isinstance(self.sample.estimand, Quantile)
+        lumpy = isinstance(self.sample, Survey) and not self.sample.target.smooth
         return "equal-tailed" if lumpy else "HPD"
 
     def _limits(self, level: float, count: int) -> tuple[Array, Array]:
         _check_level(level)
+        lower, upper = self._usual_limits(level, count)
+        for j, name in enumerate(self.targets[:count]):
+            if name in self.rare:
+                size = self._binomial_sizes[name]
+                lower[j], upper[j] = exact_binomial(self._centre[j], size, level, self._any_df)
+            elif name in self._binomial_sizes:
+                lower[j], upper[j] = np.clip([lower[j], upper[j]], 0, 1)
+        return lower, upper
+
+    @property
+    def _any_df(self) -> float:
+        found = self._diagnostics
+        return float(found.get("design_df", found.get("correction_df", np.inf)))
+
+    @cached_property
+    def _binomial_sizes(self) -> dict[str, float]:
+        """For each proportion, the number of independent respondents that would be as precise."""
+        shares = self.sample.target.shares if isinstance(self.sample, Survey) else {}
+        sizes = {}
+        for name, p, se in zip(self.targets, self._centre, self._se, strict=False):
+            if name in shares:
+                varies = 1e-9 < p < 1 - 1e-9
+                sizes[name] = p * (1 - p) / max(se**2, 1e-300) if varies else shares[name]
+        return sizes
+
+    @cached_property
+    def rare(self) -> tuple[str, ...]:
+        """The proportions whose interval is the exact binomial one."""
+        if self._options.get("prior"):
+            return ()
+        p, sizes = dict(zip(self.targets, self._centre, strict=False)), self._binomial_sizes
+        return tuple(name for name in sizes if sizes[name] * min(p[name], 1 - p[name]) < RARE)
+
+    def _usual_limits(self, level: float, count: int) -> tuple[Array, Array]:
         if self._draws is not None and self.interval_kind == "HPD":
             return hpd(self._draws[:, :count], level)
         if self._draws is not None:
@@ -144,9 +183,9 @@ class Fit:
     def weights(self) -> pd.Series | None:
         """The sampling weight over the fitted response probability, and 0 for nonrespondents.
 
-        None for a method that does not weight. The mean under these weights is the estimate of
-        `ps` and `kc`. It is not that of `ops` or `obps`, which also adjust for what imbalance the
-        weights leave.
+        With a `Population` they are calibrated too. None for a method that does not weight. The
+        mean under these weights is the estimate of `ps` and `kc`. It is not that of `ops` or
+        `obps`, which also adjust for what imbalance the weights leave.
         """
         if self._probability is None or not isinstance(self.sample, Survey):
             return None
@@ -174,6 +213,9 @@ class Fit:
             Unweighted counts of the units whose sampling weight is not 0, and their ratio.
         ``set_aside``
             A panel's answers, over all waves, that are not used because they follow a gap.
+        ``ineligible``, ``nonrespondents``, ``item_gaps``
+            With ``responded`` or ``subset``: the units outside the subset, those inside it who did
+            not respond, and the items that respondents skipped.
         ``effective_sample_size``
             Kish's (sum w)^2 / sum w^2 of `weights`.
         ``design_df``
@@ -235,6 +277,8 @@ class Fit:
     def _display(self) -> printing.Display:
         draws = None if self._draws is None else len(self._draws)
         notes = [self.model, *printing.notes(self._diagnostics, self.interval_kind, draws)]
+        if self.rare:
+            notes.append(f"Exact binomial interval for {listed(self.rare, most=3)}")
         return printing.Display(f"{self.method}: {self.sample.describe()}", self.summary(), notes)
 
     def __repr__(self) -> str:

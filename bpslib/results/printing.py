@@ -50,6 +50,10 @@ def notes(found: Mapping[str, Any], interval_kind: str, draws: int | None) -> li
     first = [f"{found['n']:,} units"]
     if "respondents" in found:
         first[0] += f", {found['respondents']:,} respondents ({found['response_rate']:.1%})"
+    if found.get("ineligible"):
+        first.append(f"{found['ineligible']:,} more ineligible")
+    if found.get("item_gaps"):
+        first.append(counted(found["item_gaps"], "item gap"))
     if found.get("set_aside"):
         first.append(f"{counted(found['set_aside'], 'answer')} after a gap set aside")
     if "effective_sample_size" in found:

@@ -1,34 +1,52 @@
 """What to estimate. Each estimand is a choice of the paper's U(theta; x, y)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bpslib.equations import targets
 from bpslib.equations.quantiles import Quantiles
+from bpslib.equations.ratios import Ratios
 from bpslib.errors import BpsError, counted, listed, suggest
 from bpslib.inputs.cautions import small_groups
-from bpslib.inputs.columns import categories, column, refuse_missing
+from bpslib.inputs.columns import categories, numbers
 from bpslib.inputs.formulas import MAX_TERMS, model_matrix
 from bpslib.inputs.functions import UserFunction
+from bpslib.inputs.groups import By, Groups, columns_of, divide
 from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import Array
 
 
 @dataclass(frozen=True)
 class Observed:
-    """What an estimand is bound to: every row, the outcome, and which rows count."""
+    """What an estimand is bound to: every row, an outcome, and the respondents who gave it.
+
+    ``scale`` is the sum of the sampling weights, or None if nothing says what that is.
+    """
 
     data: pd.DataFrame
-    name: str
-    y: Array
+    outcome: Hashable
     complete: Array
     sampling: Sampling
+    scale: float | None
+
+    @property
+    def name(self) -> str:
+        """The outcome's name, as text."""
+        return str(self.outcome)
+
+    @property
+    def y(self) -> Array:
+        """The respondents' outcomes (m,), which must be numbers."""
+        return numbers(self.data, self.outcome, "outcome", self.complete)[self.complete]
+
+    def groups(self, by: By) -> Groups:
+        """Divide the respondents."""
+        return divide(self.data, by, self.complete, self.sampling, self.name)
 
 
 @dataclass(frozen=True)
@@ -37,13 +55,12 @@ class Mean:
 
     Parameters
     ----------
-    by : str, optional
-        A column of groups, known at least for respondents. Each group's mean is a target, named
+    by : str or list of str, optional
+        Columns of groups, known at least for respondents. Each group's mean is a target, named
         like ``zinc[region=1]``, and differences of their draws are draws of contrasts. Under a
         `Design` all groups get the whole design's degrees of freedom, as in R's ``svyby``, so the
         interval of a group that lies in few clusters is somewhat short. To give a group its own,
-        analyse it alone with a weight of 0 for everyone else. A group with fewer than 12
-        respondents gets a warning.
+        analyse it alone as a ``subset``. A group with fewer than 12 respondents gets a warning.
 
     Examples
     --------
@@ -53,16 +70,124 @@ class Mean:
     ('wt82_71[sex=0]', 'wt82_71[sex=1]')
     """
 
-    by: str | None = None
+    by: By = None
 
     def _describe(self, outcome: str) -> str:
-        return f"mean of {outcome}" + (f" by {self.by}" if self.by is not None else "")
+        return f"mean of {outcome}{_by(self.by)}"
 
     def _bind(self, observed: Observed) -> targets.Target:
-        names, groups, cautions = _groups(observed, self.by)
-        means = targets.Means(names, observed.y[observed.complete], groups)
-        means.cautions = (*cautions, *_few_clusters(observed, names, groups))
-        return means
+        y = observed.y[:, None]
+        return _means(observed, observed.groups(self.by), [observed.name], y)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The share that gave each answer, named like ``health=good``. This goes beyond the paper.
+
+    The outcome may be text, codes or a pandas categorical. A categorical's answers keep its order,
+    and one that nobody gave has a share of 0. ``by`` is as for `Mean`, and `Fit` describes the
+    interval of a rare answer.
+
+    Examples
+    --------
+    >>> import bpslib as bp
+    >>> sample = bp.CrossSection(bp.datasets.nhefs(), "exercise", "1", estimand=bp.Shares())
+    >>> bp.ps(sample).estimate.round(2).to_dict()
+    {'exercise=0': 0.19, 'exercise=1': 0.42, 'exercise=2': 0.39}
+    """
+
+    by: By = None
+
+    def _describe(self, outcome: str) -> str:
+        return f"shares of {outcome}{_by(self.by)}"
+
+    def _bind(self, observed: Observed) -> targets.Target:
+        values = observed.data[observed.outcome][observed.complete]
+        answers = values.array if values.dtype == "category" else categories(values)
+        groups, count = observed.groups(self.by), len(answers.categories)
+        if count > min(MAX_TERMS / len(groups.suffixes), max(len(values) / 2, 12)):
+            raise BpsError(
+                f"{observed.name!r} has {count:,} different answers from {len(values):,} "
+                "respondents, too many to give each a share. Merge them, or use bp.Mean."
+            )
+        stems = [f"{observed.name}={answer}" for answer in answers.categories]
+        return _means(observed, groups, stems, 1.0 * (answers.codes[:, None] == np.arange(count)))
+
+
+@dataclass(frozen=True)
+class Total:
+    """The population total of the outcome, sum w y. This goes beyond the paper.
+
+    It depends on the scale of the weights, so it needs sampling weights that add up to about the
+    size of the population, or a `Population`. Every respondent must have given the outcome.
+    ``by`` is as for `Mean`.
+
+    Examples
+    --------
+    >>> import bpslib as bp
+    >>> design = bp.Design(weights="finalwgt", strata="stratid", cluster="psuid")
+    >>> people = bp.datasets.nhanes2()
+    >>> sample = bp.CrossSection(people, "highbp", "1", estimand=bp.Total(), design=design)
+    >>> (bp.ps(sample).summary() / 1e6).round(1)
+                   estimate   se  lower  upper
+    total(highbp)      43.2  1.9   39.3   47.0
+    """
+
+    by: By = None
+
+    def _describe(self, outcome: str) -> str:
+        return f"total of {outcome}{_by(self.by)}"
+
+    def _bind(self, observed: Observed) -> targets.Target:
+        if observed.scale is None:
+            raise BpsError(
+                f"The total of {observed.name!r} depends on how many units each respondent stands "
+                "for. Give a Design with weights, or a Population, or use bp.Mean."
+            )
+        y, groups = observed.y[:, None], observed.groups(self.by)
+        names = groups.names(f"total({observed.name})")
+        above, none = groups.spread(observed.scale * y), np.zeros(len(names), dtype=int)
+        totals = Ratios(names, above, 0 * y, none, none)
+        totals.cautions = groups.cautions
+        if (constant := ~above.any(axis=0)).any():
+            totals.cautions += (targets.constant_note(names, np.asarray(constant)),)
+        return totals
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The outcome's total over another column's, U = y - theta x. This goes beyond the paper.
+
+    A respondent who gave only one of the two counts as having skipped the item. ``by`` is as for
+    `Mean`.
+
+    Examples
+    --------
+    >>> import bpslib as bp
+    >>> sample = bp.CrossSection(bp.datasets.nhefs(), "wt82_71", "age", estimand=bp.Ratio("wt71"))
+    >>> round(bp.ps(sample).estimate, 3), bp.ps(sample).targets
+    (0.037, ('wt82_71/wt71',))
+    """
+
+    denominator: str
+    by: By = None
+
+    def _describe(self, outcome: str) -> str:
+        return f"ratio of {outcome} to {self.denominator}{_by(self.by)}"
+
+    def _bind(self, observed: Observed) -> targets.Target:
+        x = numbers(observed.data, self.denominator, "denominator", observed.complete)
+        y, groups = observed.y[:, None], observed.groups(self.by)
+        names = groups.names(f"{observed.name}/{self.denominator}")
+        below = groups.spread(x[observed.complete, None])
+        if (empty := ~below.any(axis=0)).any():
+            raise BpsError(
+                f"The denominator of {listed(np.array(names)[empty])} is 0 for every respondent, "
+                "so the ratio has no value. Merge groups, or estimate the two totals apart."
+            )
+        ratios = Ratios(names, groups.spread(y), below, np.arange(len(names)), np.zeros(len(names)))
+        ratios.cautions = groups.cautions
+        return ratios
 
 
 @dataclass(frozen=True)
@@ -78,8 +203,8 @@ class Quantile:
     ----------
     p : float
         Between 0 and 1; 0.5 is the median.
-    by : str, optional
-        A column of groups, as for `Mean`.
+    by : str or list of str, optional
+        Columns of groups, as for `Mean`.
 
     Examples
     --------
@@ -90,7 +215,7 @@ class Quantile:
     """
 
     p: float = 0.5
-    by: str | None = None
+    by: By = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.p, Real) or not 0 < float(self.p) < 1:
@@ -99,14 +224,12 @@ class Quantile:
             )
 
     def _describe(self, outcome: str) -> str:
-        return f"{float(self.p):g} quantile of {outcome}" + (
-            f" by {self.by}" if self.by is not None else ""
-        )
+        return f"{float(self.p):g} quantile of {outcome}{_by(self.by)}"
 
     def _bind(self, observed: Observed) -> targets.Target:
-        names, groups, cautions = _groups(observed, self.by)
-        quantiles = Quantiles(names, observed.y[observed.complete], groups, float(self.p))
-        quantiles.cautions = (*cautions, *_few_clusters(observed, names, groups))
+        y, groups = observed.y, observed.groups(self.by)
+        quantiles = Quantiles(groups.names(observed.name), y, groups.codes, float(self.p))
+        quantiles.cautions = groups.cautions
         return quantiles
 
 
@@ -142,7 +265,7 @@ class Regression:
         return f"{self.family} regression of {outcome} on {self.formula}"
 
     def _bind(self, observed: Observed) -> targets.Target:
-        y, logistic = observed.y[observed.complete], self.family == "logistic"
+        y, logistic = observed.y, self.family == "logistic"
         if logistic and (other := int(((y != 0) & (y != 1)).sum())):
             raise BpsError(
                 f"A logistic regression needs an outcome of 0 and 1, but {observed.name!r} has "
@@ -213,53 +336,43 @@ class Estimand:
         return targets.Custom(function.names, function, function.start)
 
 
-AnyEstimand = Mean | Quantile | Regression | Estimand
+AnyEstimand = Mean | Total | Ratio | Shares | Quantile | Regression | Estimand
 
 
-def _groups(observed: Observed, by: str | None) -> tuple[tuple[str, ...], Array, list[str]]:
-    """Return the targets' names, each respondent's group, and any caution of small groups."""
-    if by is None:
-        return (observed.name,), np.zeros(observed.complete.sum(), dtype=int), []
-    values = column(observed.data, by, "group")
-    refuse_missing(values.isna()[observed.complete], by, "group", "Every respondent needs one.")
-    groups = categories(values[observed.sampling.inside])
-    codes = groups.codes[observed.complete[observed.sampling.inside]].astype(int)
-    count = len(groups.categories)
-    if count > min(MAX_TERMS, max(len(groups) / 2, 5)):
+def _by(by: By) -> str:
+    return " by " + " and ".join(map(str, columns_of(by))) if columns_of(by) else ""
+
+
+def _means(observed: Observed, groups: Groups, stems: list[str], y: Array) -> Ratios:
+    """Return the mean of each column of ``y`` (m, c) in each group."""
+    names, codes, columns = groups.names(*stems), groups.codes, y.shape[1]
+    members = groups.spread(np.ones((len(y), 1)))
+    origin = np.array([y[inside > 0].min(axis=0) for inside in members.T])
+    above, which = groups.spread(y - origin[codes]), np.arange(len(names)) // columns
+    means = Ratios(names, above, members, which, origin.ravel())
+    means.cautions = groups.cautions
+    if ((y == 0) | (y == 1)).all():
+        d = observed.sampling.weights[observed.complete]
+        sizes = (d @ members) ** 2 / (d**2 @ members)
+        means.shares = dict(zip(names, sizes[which].tolist(), strict=True))
+        ones = (members.T @ y).ravel()
+        if (rare := np.minimum(ones, members.sum(axis=0)[which] - ones) < targets.FEW).any():
+            means.cautions += (
+                f"Fewer than {targets.FEW} respondents gave the rarer answer for "
+                f"{listed(np.array(names)[rare])}. That proportion's interval allows for it, but "
+                "its standard error and any draws understate the uncertainty. Report the count.",
+            )
+    elif (constant := ~above.any(axis=0)).any():
+        means.cautions += (targets.constant_note(names, np.asarray(constant)),)
+    return means
+
+
+def chosen(estimand: object) -> AnyEstimand:
+    """Return an estimand as it is, and the mean for None."""
+    if not isinstance(estimand, AnyEstimand | None):
         raise BpsError(
-            f"The group {by!r} has {count:,} different values in {counted(len(groups), 'row')}, "
-            "too many to estimate each. Merge them, or cut a quantity into bands with pd.cut."
+            "estimand must be bp.Mean(), bp.Total(), bp.Ratio(denominator), bp.Shares(), "
+            "bp.Quantile(p), bp.Regression(formula) or bp.Estimand(function, start), not "
+            f"{estimand!r}."
         )
-    if (empty := np.bincount(codes, minlength=count) == 0).any():
-        raise BpsError(
-            f"Nobody responded where {by!r} is {listed(groups.categories[empty])} "
-            f"({counted(np.isin(groups.codes, np.flatnonzero(empty)).sum(), 'unit')}). "
-            "Merge those groups with others."
-        )
-    names = tuple(f"{observed.name}[{by}={level}]" for level in groups.categories)
-    return names, codes, small_groups(by, groups.categories, codes)
-
-
-def _few_clusters(observed: Observed, names: tuple[str, ...], groups: Array) -> tuple[str, ...]:
-    """Caution against groups whose own degrees of freedom would put coverage under 90%."""
-    sampling = observed.sampling
-    if sampling.design is None or sampling.design.cluster is None:
-        return ()
-    rows = np.flatnonzero(observed.complete)
-    own = np.array([sampling.freedom(rows[groups == group]) for group in range(len(names))])
-    few = (own > 0) & (special.stdtr(own.clip(1), special.stdtrit(sampling.df, 0.975)) < 0.95)
-    cautions = []
-    if (own == 0).any():
-        cautions.append(
-            f"The respondents for {listed(np.array(names)[own == 0])} are all in one cluster of "
-            f"{sampling.design.cluster!r}, which shows nothing of how clusters vary. Do not report "
-            "that standard error or interval; merge the group with another."
-        )
-    if few.any():
-        cautions.append(
-            f"The respondents for {listed(np.array(names)[few])} are in few clusters, with as few "
-            f"as {own[few].min():.0f} of the design's {sampling.df:.0f} degrees of freedom, so "
-            "that interval is too short. Analyse such a group alone, with a weight of 0 for "
-            "everyone else, or merge groups."
-        )
-    return tuple(cautions)
+    return estimand or Mean()

@@ -1,6 +1,7 @@
 """How a cross-section checks and builds the equations for nonignorable nonresponse."""
 
 import copy
+from abc import abstractmethod
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from bpslib.equations.selection import FAMILIES, Selection
 from bpslib.equations.stack import warn_of_response
 from bpslib.errors import BpsError, listed, suggest, warn
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
-from bpslib.numerics.linear import orthonormalise
+from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.samples.contract import Sample
-from bpslib.samples.estimands import Mean
+from bpslib.samples.estimands import AnyEstimand, Mean
 from bpslib.samples.survey import Survey
 
 #: The F statistic below which instruments are called weak.
@@ -24,6 +25,12 @@ class SingleWave(Survey):
     """A survey with one response model, which may have the outcome in it."""
 
     nonignorable: bool
+    estimand: AnyEstimand
+    y: Array
+
+    @abstractmethod
+    def _require_one_item(self, what: str) -> None:
+        """Raise unless there is one outcome, and nothing that these equations cannot take."""
 
     def kott_chang(self, instruments: str | None) -> KottChang | Sample:
         self._require_nonignorable("kc")
@@ -53,6 +60,8 @@ class SingleWave(Survey):
                 f"bp.{method} treats the units as independent and unweighted, so it cannot use a "
                 "Design. Use bp.kc or bp.sensitivity, which can."
             )
+        if not self.sampling.inside.all():
+            raise BpsError(f"bp.{method} takes no subset. Keep only those rows, or use bp.kc.")
         if not isinstance(self.estimand, Mean) or self.estimand.by is not None:
             raise BpsError(
                 f"bp.{method} estimates the overall mean or proportion only, not the "
@@ -70,6 +79,7 @@ class SingleWave(Survey):
         return system
 
     def fixed_coefficient(self) -> tuple[FixedCoefficient | Sample, float]:
+        self._require_one_item("bp.sensitivity")
         _require_intercept(self._known, self.response, "sensitivity")
         if self.nonignorable:
             self._plain_outcome_term("sensitivity")
@@ -80,6 +90,7 @@ class SingleWave(Survey):
         return FixedCoefficient(self._respondents()), sd
 
     def _require_nonignorable(self, method: str) -> None:
+        self._require_one_item(f"bp.{method}")
         if not self.nonignorable:
             raise BpsError(
                 f"bp.{method} is for nonignorable nonresponse, but the response model "

@@ -9,10 +9,11 @@ import pandas as pd
 from bpslib.errors import BpsError, DataWarning, counted, listed, warn
 from bpslib.inputs.columns import column, numbers, refuse_missing
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
+from bpslib.inputs.groups import columns_of
 from bpslib.inputs.reshape import changes, widen
 from bpslib.numerics.linear import Array
 from bpslib.samples.design import Design
-from bpslib.samples.estimands import AnyEstimand, Regression
+from bpslib.samples.estimands import AnyEstimand, Regression, chosen
 from bpslib.samples.survey import Step, Survey
 
 
@@ -63,7 +64,8 @@ class Panel(Survey):
         estimand: AnyEstimand | None = None,
         design: Design | None = None,
     ) -> None:
-        super().__init__(data, response, link, estimand, design)
+        super().__init__(data, response, link, design)
+        self.estimand = chosen(estimand)
         self.outcomes = (outcomes,) if isinstance(outcomes, str) else tuple(outcomes)
         if len(self.outcomes) < 2 or len(set(self.outcomes)) < len(self.outcomes):
             raise BpsError(
@@ -93,7 +95,9 @@ class Panel(Survey):
                 f"{counted(self._remaining[inside, empty.argmax() - 1].sum(), 'unit')} still in "
                 "the panel. Leave that wave out."
             )
-        self._observe(self._waves[:, -1], self._remaining[:, -1])
+        self.y = self._waves[:, -1]
+        self._observe(self._remaining[:, -1])
+        self.target = self._bind(self.estimand, self.outcome, self.complete)
         self._known = model_matrix(response, self.data, "response model", inside)
         self._known.basis("response model", self.sampling.weights)
         self._steps = self._losses()
@@ -175,6 +179,9 @@ class Panel(Survey):
         after_gap = ~np.isnan(self._waves) & ~self._remaining & self.sampling.inside[:, None]
         return {**super().counts(probability), "set_aside": int(np.count_nonzero(after_gap))}
 
+    def describe(self) -> str:
+        return self.estimand._describe(str(self.outcome))
+
     def _describe_response(self) -> str:
         return f"{super()._describe_response()} and the previous outcome"
 
@@ -199,7 +206,7 @@ class Panel(Survey):
 
 def _columns_of(estimand: AnyEstimand | None, data: pd.DataFrame, outcome: str) -> list[str]:
     """Return the columns of ``data`` whose values an estimand compares."""
-    names = [getattr(estimand, "by", None)]
+    names = columns_of(getattr(estimand, "by", None))
     if isinstance(estimand, Regression):
         names = [*variables(estimand.formula, data, "regression")]
     return [name for name in names if isinstance(name, str) and name in data and name != outcome]

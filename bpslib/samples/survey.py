@@ -1,5 +1,6 @@
 """What a cross-section and a panel have in common: units in a data frame, some of them lost."""
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bpslib.equations.balanced import Balanced
+from bpslib.equations.raking import Raking
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.stack import Stack
 from bpslib.equations.systems import Identified, Moments
+from bpslib.equations.targets import Target
 from bpslib.errors import BpsError, DataWarning, SeparationError, counted, listed, warn
 from bpslib.inputs import cautions
 from bpslib.inputs.columns import snapshot
 from bpslib.inputs.formulas import ModelMatrix, model_matrix
+from bpslib.inputs.gaps import flag
 from bpslib.inputs.sampling import Sampling
 from bpslib.numerics.linear import Array, orthonormalise
 from bpslib.numerics.links import get_link
 from bpslib.samples.contract import Sample
 from bpslib.samples.design import Design
-from bpslib.samples.estimands import AnyEstimand, Mean, Observed
+from bpslib.samples.estimands import AnyEstimand, Observed
 
 
 class Step(NamedTuple):
@@ -35,44 +39,58 @@ class Survey(Sample):
     """The base of `CrossSection` and `Panel`. Models are fitted when a method first asks."""
 
     outcome: str
+    target: Target
     #: The response model's terms that are known for every unit.
     _known: ModelMatrix
     _steps: list[Step]
     #: Whether the response model has any term but the intercept.
     _corrects = True
+    _raking: Raking | None = None
 
     def __init__(
         self,
         data: pd.DataFrame,
         response: str,
         link: str,
-        estimand: AnyEstimand | None,
         design: Design | None,
+        subset: Hashable | pd.Series | None = None,
     ) -> None:
-        if not isinstance(estimand, AnyEstimand | None):
-            raise BpsError(
-                "estimand must be bp.Mean(), bp.Quantile(p), bp.Regression(formula) or "
-                f"bp.Estimand(function, start), not {estimand!r}."
-            )
         if not isinstance(design, Design | None):
             raise BpsError(f"design must be a bp.Design, not a {type(design).__name__}.")
         self.data, self.response, self.link = snapshot(data), response, get_link(link)
-        self.estimand, self.design = estimand or Mean(), design
-        self.sampling = Sampling(self.data, design)
-        self.n = len(self.data)
+        self.n, self.design = len(self.data), design
+        self._eligible = np.ones(self.n, dtype=bool)
+        if subset is not None:
+            self._eligible = flag(self.data, subset, "subset", self._eligible)
+        self.sampling = Sampling(self.data, design, self._eligible)
+        #: The sum of the sampling weights, if there are any.
+        self._scale = (
+            None if design is None or design.weights is None else self.sampling.given.sum()
+        )
 
-    def _observe(self, y: Array, responded: Array) -> None:
-        """Record the target outcome and who gave it, and bind the estimand to them."""
+    def _observe(self, responded: Array) -> None:
+        """Record who responded."""
         sampled = self.sampling.inside
-        self.y, self.responded, self.complete = y, responded, responded & sampled
-        if (count := int(self.complete.sum())) < 2:
+        self.responded, self.complete = responded, responded & sampled
+        self._require_answers(self.outcome, self.complete)
+
+    def _require_answers(self, outcome: Hashable, gave: Array) -> None:
+        if (count := int(gave.sum())) < 2:
             raise BpsError(
-                f"The outcome {self.outcome!r} has {'1 respondent' if count else 'no respondents'} "
-                f"among {counted(int(sampled.sum()), 'unit')}, and an interval needs at least 2. "
-                "A missing value marks nonresponse: check the column and how it was read."
+                f"The outcome {outcome!r} has {'1 respondent' if count else 'no respondents'} "
+                f"among {counted(int(self.sampling.inside.sum()), 'unit')}, and an interval needs "
+                "at least 2. A missing value marks nonresponse: check the column and how it was "
+                "read."
             )
-        observed = Observed(self.data, str(self.outcome), y, self.complete, self.sampling)
-        self.target = self.estimand._bind(observed)
+
+    def _bind(self, estimand: AnyEstimand, outcome: Hashable, gave: Array) -> Target:
+        """Return an estimand's equations, for the respondents who ``gave`` the outcome."""
+        self._require_answers(outcome, gave)
+        return estimand._bind(Observed(self.data, outcome, gave, self.sampling, self._scale))
+
+    def terms(self, formula: str, role: str = "formula") -> ModelMatrix:
+        """Evaluate a formula whose variables are known for every unit in the analysis."""
+        return model_matrix(formula, self.data, role, self.sampling.inside)
 
     @property
     def layout(self) -> Sampling:
@@ -81,7 +99,7 @@ class Survey(Sample):
 
     @property
     def design_weights(self) -> Array:
-        """The sampling weights (n,); all 1 without a design."""
+        """The sampling weights (n,); 1 without a design, and 0 outside a subset."""
         return self.sampling.given.copy()
 
     def covariates(self) -> pd.DataFrame:
@@ -96,7 +114,7 @@ class Survey(Sample):
     def _represented(self, formula: str, role: str) -> ModelMatrix:
         """Evaluate a further formula, for all of whose terms the respondents have to stand."""
         inside, seen = self.sampling.inside, self.complete
-        matrix = model_matrix(formula, self.data, role, inside)
+        matrix = self.terms(formula, role)
         terms = np.column_stack([np.ones(self.n), matrix.values])
         kept = orthonormalise(terms[seen])[0]
         needed = kept if len(kept) == terms.shape[1] else orthonormalise(terms)[0]
@@ -127,19 +145,26 @@ class Survey(Sample):
         """What every method that corrects for nonresponse should warn of."""
         inside, ends = self.sampling.inside, []
         if self._corrects and not self._steps:
-            return cautions.nobody_missing(self.outcome, self.responded, inside)
+            return self._nobody_missing()
         for matrix, at_risk, stayed, label in self._steps:
             where = "" if label == "response" else f" in the {label} model"
             ends += cautions.out_of_range(matrix.quantities(), at_risk & inside, stayed, where)
         return cautions.unrepresented(ends)
+
+    def _nobody_missing(self) -> list[str]:
+        responded = self.responded | ~self._eligible
+        return cautions.nobody_missing(self.outcome, responded, self.sampling.inside)
 
     def _require_ignorable(self, method: str) -> None:
         """Raise if response depends on what is missing."""
 
     @cached_property
     def _stack(self) -> Stack:
-        models = self._response_models()
-        return Stack(models, self.target, self.complete, self.sampling, cautions=self._cautions)
+        return self._stacked(self._response_models(), self._cautions)
+
+    def _stacked(self, models: list[ResponseModel], warnings: Sequence[str] = ()) -> Stack:
+        parts = models, self.target, self.complete, self.sampling
+        return Stack(*parts, raking=self._raking, cautions=warnings)
 
     @cached_property
     def _balanced(self) -> Balanced:
@@ -150,20 +175,28 @@ class Survey(Sample):
         return self._stack
 
     def complete_cases(self) -> Identified:
-        return Stack([], self.target, self.complete, self.sampling)
+        # The weights' scale, and a census's variance, depend on the overall response rate.
+        needs_rate = self._raking or self.target.whole.any() or getattr(self.design, "fpc", None)
+        if not (needs_rate and self._steps):
+            return self._stacked([])
+        everyone, weights = np.ones(self.n, dtype=bool), self.sampling.weights
+        parts = self.terms("1"), everyone, self.responded, weights, self.link, "response"
+        return self._stacked([ResponseModel(*parts)])
 
     def moments(self, method: str, auxiliary: str | None) -> Moments:
         self._require_ignorable(method)
+        if self._raking:
+            raise BpsError(
+                f"bp.{method} makes the weighted respondents match the sample, and a Population "
+                f"makes them match other totals. Use bp.{method[1:]}, which takes a Population."
+            )
         if auxiliary is None:
             return self._balanced
         stack, matrix = self._stack, self._represented(auxiliary, "auxiliary formula")
         if matrix.variables and not (self._steps or self._corrects):
-            (message,) = cautions.nobody_missing(self.outcome, self.responded, self.sampling.inside)
+            (message,) = self._nobody_missing()
             warn(message, DataWarning)
         return Balanced(stack, matrix)
-
-    def describe(self) -> str:
-        return self.estimand._describe(str(self.outcome))
 
     def assumptions(self, modelled: bool) -> list[str]:
         response = self._describe_response() if modelled else "Respondents only"
@@ -175,9 +208,13 @@ class Survey(Sample):
         return f"{self.link.name.capitalize()} response on {self.response}"
 
     def adjusted_weights(self, probability: Array) -> Array:
-        """Return the sampling weights over ``probability`` (n,), and 0 for nonrespondents."""
+        """Return the sampling weights over ``probability`` (n,), calibrated to any known totals."""
         weights = np.zeros(self.n)
         weights[self.complete] = self.sampling.given[self.complete] / probability[self.complete]
+        if self._raking:
+            weights /= self.sampling.given.sum()
+            weights[self.complete] *= self._raking.multipliers(weights[self.complete])
+            weights *= self._raking.scale
         return weights
 
     def counts(self, probability: Array | None) -> dict[str, float]:
