@@ -23,7 +23,7 @@ class Multiplier:
     upper: float = np.inf
 
     def _free(self, t: Array) -> Array:
-        return 1 + t if self.linear else np.exp(t)
+        return 1 + t if self.linear else np.exp(np.minimum(t, 80))
 
     def inverse(self, t: Array) -> Array:
         """Return g(t)."""
@@ -110,14 +110,23 @@ class Raking:
         size = 1.0 if g.linear else np.exp(start[0])
         back = np.linalg.inv((z.T * cells.mean(axis=0) * size) @ self.z).T
 
+        def residual(rows: Array, u: Array) -> Array:
+            reached = cells[rows] * g.inverse((start + u @ back) @ self.z.T)
+            return reached @ z - wanted[rows] @ into.T
+
         def evaluate(rows: Array, u: Array) -> tuple[Array, Array]:
-            t = (start + u @ back) @ self.z.T
-            # A little slope beyond the bounds lets a step that overshot them come back.
-            slopes = weighted_squares(cells[rows] * (g.derivative(t) + 1e-4 * size), self.z)
-            residual = (cells[rows] * g.inverse(t)) @ z - wanted[rows] @ into.T
-            return residual, into @ slopes @ back.T
+            slopes = cells[rows] * g.derivative((start + u @ back) @ self.z.T)
+            return residual(rows, u), into @ weighted_squares(slopes, self.z) @ back.T
 
         u, solved = roots.newton(evaluate, np.zeros(wanted.shape))
+        # Newton's method can stall where a factor meets a bound. Short steps along the residual
+        # cannot, since the equations are the gradient of a convex function, so they lead it on.
+        slow, left = np.zeros(wanted.shape), np.flatnonzero(~solved)
+        for steps in (10, 100, 1000) if np.isfinite([g.lower, g.upper]).any() else ():
+            for _ in range(steps if left.size else 0):
+                slow[left] -= residual(left, slow[left]) / 2
+            u[left], solved[left] = roots.newton(evaluate, slow[left], left)
+            left = left[~solved[left]]
         return start + u @ back, solved
 
     def evaluate(self, weights: Weights, lams: Array, volume: bool) -> tuple[Array, Array]:

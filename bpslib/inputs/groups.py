@@ -36,7 +36,7 @@ class Groups(NamedTuple):
 
 def columns_of(by: By) -> list[Hashable]:
     """Return ``by`` as a list."""
-    return [] if by is None else list(dict.fromkeys(by)) if isinstance(by, list | tuple) else [by]
+    return [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
 
 
 def divide(data: pd.DataFrame, by: By, rows: Array, sampling: Sampling, outcome: str) -> Groups:

@@ -41,12 +41,11 @@ def test_a_boolean_outcome_gives_a_proportion(data):
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 def test_the_advice_for_an_outcome_in_words_gives_its_share(data, dtype):
     data["agree"] = pd.cut(data.y, [-99, 6, 10, 99], labels=["No", "Unsure", "Yes"]).astype(dtype)
-    with pytest.raises(bp.BpsError, match="For the share that gave one answer") as caught:
+    with pytest.raises(bp.BpsError, match=r"For the share that gave each answer, use bp\.Shares"):
         bp.CrossSection(data, "agree", "region")
-    code = str(caught.value).split("analyse ")[1].split(", or use")[0]
-    fit = bp.ps(bp.CrossSection(data.assign(share=eval(code)), "share", "region"))
+    fit = bp.ps(bp.CrossSection(data, "agree", "region", estimand=bp.Shares()))
     within = pd.crosstab(data.region, data.agree, normalize="index")  # the regions are of one size
-    assert fit.estimate == pytest.approx(within[data.agree.dropna().iloc[0]].mean())
+    assert fit.estimate["agree=No"] == pytest.approx(within["No"].mean())
 
 
 def test_numbers_held_as_text_are_to_be_converted(data):

@@ -277,7 +277,7 @@ ODD = DATA.assign(
     [
         ("y", lambda: "median", r"estimand must be bp.Mean\(\)"),
         ("y", lambda: bp.Mean(by="gg"), "'gg' is not a column.*Did you mean 'g'"),
-        ("y", lambda: bp.Mean(by=["g", "c"]), "column's name, not as a list"),
+        ("y", lambda: bp.Mean(by=[["g"]]), "column's name, not as a list"),
         ("y", lambda: bp.Mean(by="id"), "'id' has 1,500 different values"),
         ("y", lambda: bp.Mean(by="patchy"), f"'patchy' is missing in {SEEN[:9].sum()} rows"),
         ("y", lambda: bp.Mean(by="answered"), "Nobody responded where 'answered' is 'False'"),

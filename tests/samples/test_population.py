@@ -1,9 +1,11 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import bpslib as bp
 
@@ -114,6 +116,22 @@ def test_order_and_the_scale_of_the_weights_do_not_matter(seed, power, method):
     moved["sex"] = moved.sex.where(moved.y.notna())  # asked only in the interview
     other = section(dict(reversed(TOTALS.items())), moved, **options)
     pd.testing.assert_frame_equal(bp.ps(other).summary(), bp.ps(section(**options)).summary())
+
+
+@pytest.mark.parametrize("method", ["raking", "linear"])
+def test_bounds_are_met_whenever_a_linear_programme_can_meet_them(method):
+    seen, rng = DATA.dropna(), np.random.default_rng(1)
+    members = pd.get_dummies(seen[["sex", "region"]].astype(str)).to_numpy(float).T
+    known = [total for margin in TOTALS.values() for total in margin.values()]
+    w = bp.ps(bp.CrossSection(DATA, "y", "x", design=bp.Design("w"))).weights[seen.index]
+    verdicts = []
+    for bounds in zip(rng.uniform(0.5, 0.65, 25), rng.uniform(1.2, 1.45, 25), strict=True):
+        programme = optimize.linprog(0 * w, A_eq=members * w.to_numpy(), b_eq=known, bounds=bounds)
+        sample = section(design=bp.Design("w"), method=method, bounds=bounds)
+        with nullcontext() if programme.success else pytest.raises(bp.ConvergenceError):
+            bp.ps(sample)
+        verdicts.append(programme.success)
+    assert any(verdicts) and not all(verdicts)
 
 
 def test_nested_margins_are_fine_if_they_agree():
