@@ -74,7 +74,7 @@ def rows() -> Iterator["Row"]:
             table(rng).to_csv(path, index=False)
             pd.testing.assert_frame_equal(*(read(path, columns) for read in READERS.values()))
             runs = [[measure(reader, path, columns) for reader in READERS] for _ in range(ROUNDS)]
-        ours, theirs = np.median(runs, axis=0)
+        ours, theirs = np.median(runs, axis=0).tolist()
         units = {f"{work}: time": duration, "The same: added memory": "{:.0f} MB".format}
         for (name, shown), own, peer in zip(units.items(), ours, theirs, strict=True):
             ratio, target = f"{own / peer:.1f} times as much", f"at most {TARGET} times"

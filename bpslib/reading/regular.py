@@ -55,9 +55,12 @@ class RegularGrid(Grid):
                 dtype_backend="numpy_nullable",  # which tells 1 from 1.000 in a column with gaps
                 **_PRECISE,
             )
-        columns = {position: frame.pop(position) for position in text}
+        columns = {}
         for position, column in frame.items():
-            if column.dtype.kind in ("if" if decimal else "i"):
+            if position in text:  # pandas may take categories such as 01 and 02 for numbers
+                if column.dtype == object or column.cat.categories.inferred_type == "string":
+                    columns[position] = column
+            elif column.dtype.kind in ("if" if decimal else "i"):
                 values = column.to_numpy()
                 if max(np.fmax.reduce(values), -np.fmin.reduce(values)) < 2**53:
                     columns[position] = values
@@ -87,7 +90,7 @@ def scan(file: BinaryIO, separator: str) -> Grid | None:
     starts = np.append(starts, offset)
     fetch = partial(_fetch, file, starts, separator)
     grid = RegularGrid(fetch, lines, widths, sums > 0, sums, separator, file, starts, set(padded))
-    unsure = np.flatnonzero(sums == 0)  # blank, or wholly outside ASCII
+    unsure = np.flatnonzero(sums == 0)  # blank, wholly outside ASCII, or by chance
     for index, row in zip(unsure, grid.rows(unsure), strict=True):
         grid.widths[index], grid.filled[index] = len(row), any(row)
     return grid
@@ -114,7 +117,7 @@ def _scan_block(data: Any, separator: int) -> tuple[Any, ...] | None:
         return None
     widths = np.add.reduceat(cut[: starts[-1]], starts[:-1], dtype=np.int32)
     content = data * (~edge & (data < 128)).view(np.uint8)
-    sums = np.add.reduceat(content[: starts[-1]], starts[:-1], dtype=np.uint32)
+    sums = np.add.reduceat(content[: starts[-1]], starts[:-1], dtype=np.uint16)
     zero = (data[:-1] == _ZERO) & (data[1:] - _ZERO < 10)
     zero[1:] &= edge[:-2]
     padded = np.flatnonzero(zero)

@@ -22,6 +22,8 @@ USUAL = [
     FRACTIONS.map(lambda cell: cell.replace(".", ",")),
     st.sampled_from(["1.234", "12.500", "7", ""]),
     st.sampled_from(["1,2", "1,3", "2", "2,3"]),
+    st.sampled_from(["01", "02", "1.10"]),
+    st.sampled_from(["True", "False"]),
     st.sampled_from(["North", "South", "서울", "NA", ""]),
 ]
 ODD = st.sampled_from(
@@ -133,6 +135,11 @@ def test_a_clean_file_of_many_blocks_takes_the_fast_path(read, monkeypatch, quot
     table["y"] = np.where(rng.random(n) < 0.7, rng.normal(size=n), np.nan)
     monkeypatch.delattr(regular.Grid, "collect")
     assert_frame_equal(read(table.to_csv(index=False, quoting=quoting)), table, check_exact=True)
+
+
+def test_text_with_few_values_stays_as_written(read):
+    table = read("code,agrees\n" + "01,True\n1.10,False\n" * 20, text="code")
+    assert table[:2].to_numpy().tolist() == [["01", True], ["1.10", False]]
 
 
 def test_a_surprise_far_down_a_column_is_noticed(read):
