@@ -89,8 +89,8 @@ pdf: $(READY)  ## Build the printable book; needs XeLaTeX (see CONTRIBUTING.md)
 notebooks: $(READY)  ## Execute each notebooks/NAME.py and store the result in NAME.ipynb
 	$(BIN)/python -m tools run
 
-reproduce: $(READY)  ## Run the paper's two simulation studies at full size
-	$(BIN)/bpslib reproduce $(ARGS)
+reproduce: $(READY)  ## Run the paper's two simulation studies at full size, as the book stores them
+	$(BIN)/bpslib reproduce --error book $(ARGS)
 
 benchmark: $(READY)  ## Time bpslib beside the alternatives
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -20,7 +20,8 @@
 #
 # In this chapter you will run such a study, work out how far its figures can be trusted, and
 # build a test of coverage that is able to fail. You will then set a full-size reproduction beside
-# Table 1 of [Sang and Kim](../book/bibliography.md#sangkim), and judge their claims one by one.
+# Table 1 of [Sang and Kim](../book/bibliography.md#sangkim), find that it does not match, and use
+# the pattern of the differences to work out what the authors probably ran.
 #
 # > **Synthetic data.** Every sample in this chapter is simulated.
 #
@@ -62,10 +63,10 @@ COLOURS = bp.plots.COLOURS
 #
 # `sim.study_one` draws a sample from the paper's population, in which the mean of $y$ is exactly
 # 8. Besides what a survey would see, it shows the outcomes of the nonrespondents and each unit's
-# true chance of responding.
+# true chance of responding. With `covariance=0` it follows the design as the paper prints it.
 
 # %%
-sim.study_one("R1", "m1", rng=2).head().round(2)
+sim.study_one("R1", "m1", covariance=0, rng=2).head().round(2)
 
 # %% [markdown]
 # The methods get `x1`, `x2` and `y` only. One *replicate* of the study draws a sample and
@@ -76,7 +77,7 @@ sim.study_one("R1", "m1", rng=2).head().round(2)
 
 # %%
 def analyse(rng, response, mean_function):
-    data = sim.study_one(response, mean_function, rng=rng)
+    data = sim.study_one(response, mean_function, covariance=0, rng=rng)
     sample = bp.CrossSection(data, outcome="y", response="x1 + x2")
     return {
         "CC": lambda: bp.cc(sample, draws=2000, rng=rng),
@@ -107,11 +108,12 @@ plt.show()
 # %% [markdown]
 # **Figure.** 95% intervals from sixty synthetic samples. Those that miss the true mean of 8 are
 # black. <!-- alt: Two stacks of horizontal intervals. The complete-case intervals sit to the right
-# of the truth and most miss it. The BPS intervals straddle the truth and nearly all cover it. -->
+# of the truth and many miss it. The BPS intervals straddle the truth and nearly all cover it. -->
 
 # %% tags=["prose"]
 caught = sixty.groupby("method").covered.sum()
-assert caught["CC"] < 30 < caught["BPS"]
+least = 60 * sim.coverage_band(60)[0]
+assert caught["CC"] < least <= caught["BPS"], "The text says that only CC fails."
 Markdown(rf"""
 Complete cases catch the truth {caught["CC"]} times, and BPS {caught["BPS"]} times. The long-run
 share of intervals that hold the truth is a method's *coverage*. Sixty samples are enough to
@@ -130,15 +132,16 @@ one population.
 # and whether a mildly wrong response model matters.
 #
 # **Data-generating mechanisms.** Each sample has $n = 500$ units. The covariates $x_1$ and $x_2$
-# are normal, with means 2 and 8, variances 4 and 8, and covariance 1 (a choice we defend below).
-# The outcome is $y = m(x_1, x_2) + e$, where $e$ is normal with variance $\sqrt{|x_1| + 1}$ and
+# are independent and normal, with means 2 and 8 and variances 4 and 8. The outcome is
+# $y = m(x_1, x_2) + e$, where $e$ is normal with mean 0 and variance $\sqrt{|x_1| + 1}$, and
 # $m$ is one of
 #
 # $$
 # \begin{aligned}
 # m_1 &= 2x_1 + 3x_2 - 20, \\
 # m_2 &= 0.5(x_1 - 2)^2 + x_2 - 2, \\
-# m_3 &= 0.1\exp(0.1x_1 - 0.2) + 3x_2 - 16 - 0.1\exp(0.02).
+# m_3 &= 0.1\exp(0.1x_1 - 0.2) + 3x_2 \\
+# &\qquad - 16 - 0.1\exp(0.02).
 # \end{aligned}
 # $$
 #
@@ -162,7 +165,7 @@ for name, style in zip(
     left.plot(curve.x1, curve.probability, style, color=shade, label=name)
 left.set(xlabel="$x_1$", ylabel="Chance of responding", ylim=(0, 1))
 left.legend(ncols=2, loc="lower right", columnspacing=0.8)
-one = sim.study_one("R1", "m2", rng=1)
+one = sim.study_one("R1", "m2", covariance=0, rng=1)
 gone = one[one.y.isna()]
 right.scatter(one.x1, one.y, s=7, color="0.2", label="respondents")
 right.scatter(
@@ -184,7 +187,7 @@ plt.show()
 # **Methods.** PS and BPS, both with a logistic response model in $x_1$ and $x_2$. That model is
 # right under R1 and R2, and slightly wrong under R3 and R4. CC is our addition.
 #
-# **Performance measures.** Coverage, and the mean length of the intervals. Length matters only
+# **Performance measures.** Coverage, and the average length of the intervals. Length matters only
 # among methods that cover, since anyone can shorten an interval that need not be right.
 #
 # A simulation is itself a survey, of possible samples, so its figures have sampling error. Each
@@ -195,8 +198,8 @@ plt.show()
 # \operatorname{MCSE}(\hat c) = \sqrt{\hat c\,(1 - \hat c)/B}. \tag{5.1}
 # $$
 #
-# A replicate in which a method fails counts as a miss. Dropping it would flatter the method,
-# because failures happen on the hardest samples.
+# A replicate in which a method fails counts as a miss. If we dropped it, a method could raise
+# its coverage by giving up on the hard samples.
 #
 # ## A test that can fail
 #
@@ -211,10 +214,12 @@ plt.show()
 B = 300
 low = stats.binom.ppf(1e-4, 12 * B, 0.94) / (12 * B)
 high = stats.binom.isf(1e-4, 12 * B, 0.955) / (12 * B)
-assert (low, high) == sim.coverage_band(12 * B, (0.94, 0.955))
 cell_band = sim.coverage_band(B, (0.93, 0.96))
 
 # %% tags=["prose"]
+assert (low, high) == sim.coverage_band(12 * B, (0.94, 0.955)), (
+    "The band made by hand should be the library's."
+)
 Markdown(rf"""
 With {B} samples a cell, each cell must land between {cell_band[0]:.3f} and {cell_band[1]:.3f}.
 That catches only a gross fault. The {12 * B:,} samples pooled must land between {low:.3f} and
@@ -234,14 +239,15 @@ hit = (live.lower <= 8) & (live.upper >= 8)
 coverage = hit.groupby(live.method, sort=False).mean()
 mcse = np.sqrt(coverage * (1 - coverage) / (12 * B))
 
+# %%
 pooled = sim.performance(live, by=[])
-assert np.allclose(pooled.coverage, coverage)
-assert np.allclose(pooled.coverage_mcse, mcse)
 shown = ["failed", "warned", "coverage", "coverage_mcse", "length", "bias"]
 pooled[shown].round(3) + 0
 
 # %% tags=["prose"]
-assert abs(coverage["PS"] - coverage["BPS"]) < 0.01
+assert np.allclose([pooled.coverage, pooled.coverage_mcse], [coverage, mcse]), (
+    "The coverage and its error by hand should be the library's."
+)
 Markdown(rf"""
 PS covers {coverage["PS"]:.1%} of the time and BPS {coverage["BPS"]:.1%}, each give or take
 {100 * mcse["BPS"]:.1f} points, while CC manages {coverage["CC"]:.1%}. The column `warned` counts
@@ -257,6 +263,10 @@ checks.loc["pooled"].round(3)
 # %% tags=["hide-input"]
 by_cell = sim.performance(live).coverage.unstack("method")
 CELLS = [" ".join(cell) for cell in by_cell.index]
+inside = by_cell.CC.between(*cell_band).unstack("mean_function")
+assert inside.m3.all() and not inside.m1.any(), (
+    "The caption says that CC fails under m1 and not under m3."
+)
 fig, ax = plt.subplots()
 ax.axhspan(*cell_band, color="0.92", label="band for a cell")
 ax.axhline(0.95, color="0.3", lw=0.8, ls="--")
@@ -276,9 +286,10 @@ plt.show()
 
 # %% [markdown]
 # **Figure.** Coverage in each cell of the live run. PS and BPS stay in the band throughout. CC
-# fails worst under $m_1$, where the outcome rises steeply with the covariate that drives
-# response. <!-- alt: Points for twelve cells. PS and BPS lie near 0.95 in a grey band. Complete
-# cases lie far below it in the m1 cells and closer to it in the others. -->
+# fails under $m_1$, where the outcome rises steeply with the covariate that drives response. Under
+# $m_3$ the outcome hardly depends on that covariate, and CC does as well as the others.
+# <!-- alt: Points for twelve cells. PS and BPS lie near 0.95 in a grey band. Complete cases lie
+# far below it in the m1 cells and inside it in the others. -->
 
 # %% [markdown]
 # A test that has never failed proves little. So we hand it two *negative controls*, methods that
@@ -294,12 +305,17 @@ for name, control in controls.items():
     except AssertionError as error:
         rejected.append(name)
         print(*str(error).splitlines()[:2], sep="\n")
-assert rejected == ["CC", "shrunk"]
+
+# %% tags=["prose"]
+assert rejected == ["CC", "shrunk"], "The check should reject both controls."
+shrunk = sim.performance(controls["shrunk"]).coverage
+Markdown(rf"""
+Both are rejected. The shrunk intervals still cover {shrunk.mean():.0%} of the time, and they pass
+{shrunk.between(*cell_band).sum()} of the {len(shrunk)} checks of a single cell. It is the pooled
+check that can be relied on to expose them.
+""")
 
 # %% [markdown]
-# Both are rejected. The shrunk intervals still cover about nine times in ten, which passes in
-# most single cells, and it is the pooled check that exposes them.
-#
 # ### Looking at the misses
 #
 # Coverage says how often a method misses. A *zip plot* says how. It stacks every interval, with
@@ -316,25 +332,33 @@ plt.show()
 # %% [markdown]
 # **Figure.** Zip plots of the four $m_1$ cells, with misses in black. The CC intervals lean to
 # one side, the mark of bias. The BPS zip opens near the dashed line. <!-- alt: Two dense stacks of
-# intervals. The left one drifts to the right and turns black about halfway up. The right one is
-# symmetric and splits into two black arms at about 95 percent. -->
+# intervals. The left one drifts to the right and turns black two thirds of the way up. The right
+# one is symmetric and splits into two black arms at about 95 percent. -->
 
 # %% [markdown]
 # One small loss of coverage is built into any HPD interval made from draws. It is the shortest
 # interval that holds 95% *of the draws*, so it exploits their chance clumps, and holds slightly
 # less of the posterior itself. We can measure the loss on a normal posterior.
 
+
 # %%
-draws = np.sort(np.random.default_rng(3).normal(size=(1000, 2000)))
-start = (draws[:, 1900:] - draws[:, :100]).argmin(axis=1)
-ends = np.take_along_axis(draws, start[:, None] + [0, 1900], axis=1)
-held = np.diff(stats.norm.cdf(ends)).mean()
+def shortest_interval(draws):
+    draws, gap = np.sort(draws), round(0.95 * len(draws))
+    start = np.argmin(draws[gap:] - draws[:-gap])
+    return draws[start], draws[start + gap]
+
+
+rng, ends = np.random.default_rng(3), {}
+for count in [2000, 20_000]:
+    ends[count] = [shortest_interval(rng.normal(size=count)) for _ in range(1000)]
 
 # %% tags=["prose"]
+held = {count: np.diff(stats.norm.cdf(ends[count])).mean() for count in ends}
+shortfall = {count: 1 - np.diff(ends[count]).mean() / 3.92 for count in ends}
 Markdown(rf"""
-With 2,000 draws the interval holds {held:.1%} of the posterior on average, and is
-{1 - np.diff(ends).mean() / 3.92:.1%} too short. The BPS figures in this chapter include that
-loss. More draws reduce it.
+With 2,000 draws the interval holds {held[2000]:.1%} of the posterior on average, and is
+{shortfall[2000]:.1%} too short. The BPS figures in this chapter include that loss. With 20,000
+draws it is only {shortfall[20_000]:.1%} too short.
 """)
 
 # %% [markdown]
@@ -344,240 +368,377 @@ loss. More draws reduce it.
 # BPS that also use the covariates of the nonrespondents to sharpen the estimate.
 # [Chapter 6](06_optimal_estimation.ipynb) explains them, and for now they are just two more
 # columns. The command `make reproduce` runs the whole study, and the book keeps every replicate.
+#
+# ### The design as printed
+#
+# `sim.compare` sets our figures beside those of Table 1. Here are the mean lengths in one cell.
 
 # %%
-path = Path("results") / "study_one_covariance_1.csv.gz"
-full = sim.read_results(path)
-measures, figures = sim.performance(full), sim.compare(full)
+folder = Path("results")
+printed = sim.read_results(folder / "study_one_covariance_0.csv.gz")
+lengths = sim.compare(printed).loc["length"]
+lengths.loc["R1", "m1"][["published", "ours", "difference", "mcse"]].round(3)
+
+# %% [markdown]
+# Ours are shorter. Could that be chance? Our figure has a Monte Carlo error, and so does the
+# paper's. Both rest on 2,000 samples, so we take the two errors to be of one size. The paper also
+# rounds to two decimals, which adds an error spread evenly between $-0.005$ and $0.005$. These
+# three errors are independent, so the standard error of a difference is
+#
+# $$
+# \sqrt{2\,\operatorname{MCSE}^2 + 0.005^2/3}. \tag{5.2}
+# $$
+#
+# If we had run exactly what the authors ran, about 19 differences in 20 would lie within two such
+# errors of zero. The next function works out each difference and its error.
+
+
+# %%
+def differences(results, measure="length", average="mean"):
+    table = sim.compare(results, length=average).loc[measure]
+    table["error"] = np.sqrt(2 * table.mcse**2 + 0.005**2 / 3)
+    table["percent"] = 100 * table.difference / table.published
+    table["in_errors"] = table.difference / table.error
+    return table
+
+
+as_printed = differences(printed)
+
+# %% tags=["hide-input"]
+METHODS = ["PS", "BPS", "OPS", "OBPS"]
+
+
+def pick(table, mean_function, methods=METHODS):
+    """Select the rows of one mean function and some methods."""
+    return table.query("mean_function == @mean_function and method in @methods")
+
+
+def span(percents):
+    """Put the smallest and the largest size into words."""
+    return f"{percents.abs().min():.1f}% to {percents.abs().max():.1f}%"
+
+
+def plot_differences(table, before=None):
+    """Draw a panel for each method, with the previous step's points in grey."""
+    _, axes = plt.subplots(1, 4, sharex=True, sharey=True, figsize=(6.4, 3.9))
+    for ax, method in zip(axes, METHODS, strict=True):
+        rows = table.xs(method, level="method").sort_index(level="mean_function")
+        cells = [f"{m} {response}" for response, m in rows.index]
+        bars = 200 * rows.error / rows.published
+        ax.axvline(0, color="0.3", lw=0.8)
+        ax.errorbar(
+            rows.percent, cells, xerr=bars, fmt="o", ms=4, c=COLOURS[method]
+        )
+        if before is not None:
+            earlier = before.percent.xs(method, level="method")[rows.index]
+            ax.plot(earlier, cells, "o", ms=4, color="0.55", mfc="none", zorder=1)
+        for boundary in (3.5, 7.5):
+            ax.axhline(boundary, color="0.88", lw=0.8)
+        ax.set(title=method, xlim=(-10, 11), xticks=[-5, 0, 5])
+    axes[0].set(ylabel="Cell", ylim=(11.6, -0.6))
+    axes[0].figure.supxlabel("Our length minus the paper's (% of the paper's)")
+    plt.show()
+
+
+plot_differences(as_printed)
+
+# %% [markdown]
+# **Figure.** The design as printed: our mean lengths against Table 1. Each bar reaches two standard
+# errors either way, so a bar that misses the vertical line is hard to put down to chance.
+# <!-- alt: Four dot plots of twelve cells, one for each method. All the m1 points lie far to the
+# left of zero. The m2 points lie to the right for PS and BPS, and far to the left for OPS and OBPS.
+# The m3 points lie a little to the left. -->
 
 # %% tags=["prose"]
-settings = sim.read_record(path)["settings"]
-chains = full[full.method == "OBPS"]
-mixed = (chains.r_hat < 1.01) & (chains.ess >= 400)
-assert mixed.mean() >= 0.99 and full.unsolved_draws.sum() == 0
-assert set(full.warnings) <= {"", "ExtremeWeightWarning"}
+linear = pick(as_printed, "m1")
+assert linear.in_errors.max() < -4, "The text says that every m1 length is short."
 Markdown(rf"""
-The file holds {settings["replicates"]:,} samples a cell, from seed {settings["seed"]}. Of its
-{len(full):,} fits, {full.failed.sum():,} failed and {(full.warnings != "").sum():,} warned of
-extreme weights. Every perturbed equation of BPS had a root. The Markov chains of OBPS
-reached their targets ($\hat R < 1.01$, and at least 400 effective draws) in {mixed.sum():,} of
-{len(mixed):,}.
+These are not the lengths of Table 1. All sixteen under $m_1$ are too short, by
+{span(linear.percent)}, and even the closest is {-linear.in_errors.max():.0f} standard errors away.
+Either our code is wrong or the text differs from what was run. Exercise 5.2 gets our figure by
+pencil and paper, so we suspect the text. The pattern of the differences suggests three changes to
+it, which we shall make one at a time. Each is our inference from the table, and not the authors'
+word.
+""")
 
-Before the run we fixed what a successful reproduction would look like: coverage from 92.5% to
-96.5%, and lengths within 5% of the paper's, allowing two Monte Carlo errors for each. The tables
-give our figure, its Monte Carlo error, and the paper's figure in brackets. Bold marks a
-disagreement.
+# %% [markdown]
+# ### First inference: the covariates are correlated
+#
+# The four methods fall short together under $m_1$, which points to the population and not to any
+# one method. Of the three mean functions, only $m_1$ rises steeply with both covariates, so that
+# their covariance adds directly to the variance of $y$ (exercise 5.2). We try a covariance of 1, on
+# the same random numbers.
+
+# %%
+correlated = sim.read_results(folder / "study_one_covariance_1.csv.gz")
+with_covariance = differences(correlated)
+plot_differences(with_covariance, before=as_printed)
+
+# %% [markdown]
+# **Figure.** Mean lengths with a covariance of 1. The grey rings show where the points were before.
+# <!-- alt: The same four dot plots. The m1 points have moved most of the way to zero. For OPS and
+# OBPS every point still lies to the left of zero, furthest under m2. -->
+
+# %% tags=["prose"]
+optimal = with_covariance.query("method in ['OPS', 'OBPS']")
+assert optimal.percent.max() < 0, "The text says that all of these are short."
+within_five = (with_covariance.percent.abs() < 5).sum()
+Markdown(rf"""
+That repairs most of the gap under $m_1$, where no difference is now larger than
+{pick(with_covariance, "m1").percent.abs().max():.1f}%. It is tempting to stop here and report that
+{within_five} of the 48 lengths are within 5% of the paper's. But look at the two panels on the
+right. All {len(optimal)} lengths of OPS and OBPS are too short, and those under $m_2$ are short by
+{span(pick(optimal, "m2").percent)}. Chance would have scattered them on both sides of zero. A count
+of cells inside a wide band would have hidden this.
+""")
+
+# %% [markdown]
+# ### Second inference: the error is noisier
+#
+# The shortfall is largest under $m_2$. There the covariates move $y$ least, so the error $e$ counts
+# for more than it does elsewhere. Let us look at it again. The paper writes
+# $N(0, \sqrt{|x_1| + 1})$, and we took the second argument for a variance, as is usual in print.
+# But R's `rnorm` and NumPy's `normal` both expect a standard deviation in that place.
+# `sim.study_one(error="sd")` reads it that way.
+
+# %%
+path = folder / "study_one_covariance_1_error_sd.csv.gz"
+full = sim.read_results(path)
+with_noise = differences(full)
+plot_differences(with_noise, before=with_covariance)
+
+# %% [markdown]
+# **Figure.** Mean lengths with a covariance of 1 and the noisier error. The grey rings are the
+# previous step. <!-- alt: The same four dot plots. Most OPS and OBPS points now sit on zero. The m2
+# points of PS and BPS have moved well to the right of zero, and so have two of OPS. -->
+
+# %% tags=["prose"]
+plain = pick(with_noise, "m2", ["PS", "BPS"])
+mended = with_noise.query("method in ['OPS', 'OBPS'] and mean_function != 'm2'")
+assert plain.in_errors.min() > 2, "The text says that all of these are too long."
+Markdown(rf"""
+Under $m_1$ and $m_3$, OPS and OBPS now differ from the paper by
+{mended.percent.abs().max():.1f}% at most, and their shortfall under $m_2$ has gone. But the repair
+has a price. PS and BPS are now too *long* under $m_2$, by {span(plain.percent)}.
+""")
+
+# %% [markdown]
+# ### Third inference: the table gives medians
+#
+# Why should PS overshoot in a cell where OPS is right? Let us look at the 2,000 lengths behind one
+# of those averages.
+
+# %%
+cell = full.query("response == 'R3' and mean_function == 'm2'")
+cell = cell.assign(length=cell.upper - cell.lower)
+
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.4, 3.2))
+for ax, method in zip(axes, ["PS", "OPS"], strict=True):
+    values = cell.length[cell.method == method]
+    edges = np.linspace(0.6, 1.5, 46)
+    ax.hist(values.clip(0.6, 1.5), edges, color=COLOURS[method], alpha=0.6)
+    paper = with_noise.published["R3", "m2", method]
+    ax.axvline(values.mean(), color="black", ls="--", lw=1, label="our mean")
+    ax.axvline(values.median(), color="black", lw=1, label="our median")
+    ax.plot(paper, 0, "k^", ms=9, clip_on=False, zorder=3, label="Table 1")
+    ax.set(title=method, xlabel="Length of the interval")
+axes[0].set_ylabel("Samples")
+axes[1].legend()
+plt.show()
+
+# %% [markdown]
+# **Figure.** The lengths of the intervals in cell R3 $m_2$. The last bar gathers all those beyond
+# 1.5. <!-- alt: Two histograms. That of PS has a long right tail, and its mean lies well to the
+# right of its median. That of OPS is narrow and nearly symmetric. In both, the paper's figure lies
+# at the median. -->
+
+# %% tags=["prose"]
+skewed = cell.length[cell.method == "PS"]
+Markdown(rf"""
+The lengths of PS have a long tail, which reaches {skewed.max():.1f}. It pulls their mean up to
+{skewed.mean():.3f}, while their median is {skewed.median():.3f} and the paper prints
+{with_noise.published["R3", "m2", "PS"]:.2f}. The lengths of OPS have no such tail, so their mean
+and median almost coincide. The paper calls its figure the "average length", but it behaves like a
+median. We try that in every cell, with no new simulation.
+""")
+
+# %%
+with_medians = differences(full, average="median")
+plot_differences(with_medians, before=with_noise)
+
+# %% [markdown]
+# **Figure.** Median lengths with a covariance of 1 and the noisier error. The grey rings are the
+# means of the same intervals. <!-- alt: The same four dot plots. Nearly all points are close to
+# zero. Two OPS points under m2, for R2 and R4, remain clearly to the right, and most BPS points lie
+# slightly to the left. -->
+
+# %% [markdown]
+# ### What is left
+#
+# The table below sums up the 48 differences at each step by their root mean square, which is their
+# typical size. Measured in standard errors, it would be about 1 if only chance were at work. The
+# last row tries the median without the noisier error.
+
+# %% tags=["hide-input"]
+steps = {
+    "As printed": as_printed,
+    "Covariance 1": with_covariance,
+    "Covariance 1, error as sd": with_noise,
+    "Covariance 1, error as sd, median": with_medians,
+    "Covariance 1, median": differences(correlated, average="median"),
+}
+progress = pd.DataFrame(
+    {
+        "typical (%)": np.sqrt(np.mean(table.percent**2)),
+        "largest (%)": table.percent.abs().max(),
+        "typical (standard errors)": np.sqrt(np.mean(table.in_errors**2)),
+    }
+    for table in steps.values()
+).set_axis(list(steps))
+progress.round(1)
+
+# %% tags=["prose"]
+typical = progress["typical (standard errors)"]
+assert typical.iloc[:4].is_monotonic_decreasing, (
+    "The text says that each step helps."
+)
+assert typical.iloc[4] > typical.iloc[1], (
+    "The text says that the median alone hurts."
+)
+worst = with_medians.loc[
+    with_medians.in_errors.abs().nlargest(2).index
+].sort_index()
+assert list(worst.index) == [("R2", "m2", "OPS"), ("R4", "m2", "OPS")], (
+    "The text names the two lengths that are furthest from the paper's."
+)
+by_method = with_medians.percent.unstack("method")
+other_ops = by_method.OPS.drop([("R2", "m2"), ("R4", "m2")])
+Markdown(rf"""
+Each inference helps, and the median helps only once the error is noisier. With all three, the
+typical difference has fallen from {progress.iloc[0, 0]:.1f}% to {progress.iloc[3, 0]:.1f}%. PS is
+within {by_method.PS.abs().max():.1f}% of the paper in all twelve cells, and OPS is within
+{other_ops.abs().max():.1f}% in ten. Still, the typical difference is {typical.iloc[3]:.1f} standard
+errors, which is more than chance allows. Two things stand out.
+
+- **OPS under $m_2$ at low response.** Our intervals are too long by {worst.percent.iloc[0]:.1f}% in
+  R2 and {worst.percent.iloc[1]:.1f}% in R4, which is {worst.in_errors.iloc[0]:.0f} and
+  {worst.in_errors.iloc[1]:.0f} standard errors. We do not know why. The paper does not give its
+  formula for the variance of OPS, and the other usual choice makes the gap wider
+  ([note 14](paper_notes.ipynb) on the paper).
+- **The Bayesian intervals are slightly short.** BPS is below the paper in
+  {(by_method.BPS < 0).sum()} cells of twelve and OBPS in {(by_method.OBPS < 0).sum()}, by at most
+  {-by_method.BPS.min():.1f}% and {-by_method.OBPS.min():.1f}%. That is about the size of the
+  {shortfall[2000]:.1%} which we saw an HPD interval lose when it is made from 2,000 draws. The
+  paper does not say how it found its HPD intervals, so we cannot confirm that this is the cause.
+
+Remember too that we chose the three changes by looking at the table that they now fit. Other
+changes might fit it as well, and the median contradicts the plain meaning of the paper's caption.
+Only the authors' code could settle the matter.
 """)
 
 
 # %% tags=["hide-input"]
-def beside(rows, ours, paper, scale=1):
-    """Lay out one measure as a Markdown table, with a column for each method."""
+def beside(table, in_points=False):
+    """Lay out the differences in Markdown, with a column for each method."""
     lines = ["| Cell | PS | BPS | OPS | OBPS |", "| --- " * 5 + "|"]
-    for cell, group in rows.groupby(["response", "mean_function"]):
-        entries = [" ".join(cell)]
+    for names, group in table.groupby(["response", "mean_function"]):
+        entries = [" ".join(names)]
         for row in group.itertuples():
-            text = f"{scale * row.ours:{ours}} ± {scale * row.mcse:{ours}}"
-            text += f" ({scale * row.published:{paper}})"
-            entries.append(text if row.agrees else f"**{text}**")
+            scale = 100 if in_points else 100 / row.published
+            paper = f"{row.published:.0%}" if in_points else f"{row.published:.2f}"
+            text = f"{scale * row.difference:+z.1f} ± {scale * row.error:.1f}"
+            text = f"{text} ({paper})".replace("-", "−")
+            entries.append(f"**{text}**" if abs(row.in_errors) > 2 else text)
         lines.append(f"| {' | '.join(entries)} |")
     return "\n".join(lines)
 
 
 # %% tags=["prose"]
-cover, lengths = figures.loc["coverage"], figures.loc["length"]
-assert cover.agrees.all() and cover.ours.idxmin() == ("R4", "m2", "BPS")
-assert cover.ours.min() < 0.925
-Markdown(rf"""
-### Coverage, in percent
-
-{beside(cover, ".1f", ".0f", 100)}
-
-All {len(cover)} agree. They run from {cover.ours.min():.1%} to {cover.ours.max():.1%} and
-average {cover.ours.mean():.1%}, against {cover.published.mean():.1%} in the paper. The lowest, BPS
-in R4 $m_2$, agrees only because Monte Carlo error is allowed for, and the paper has
-{cover.published["R4", "m2", "BPS"]:.0%} there. We return to the $m_2$ cells at the end.
-
-### Mean length
-
-{beside(lengths, ".3f", ".2f")}
-
-Here {lengths.agrees.sum()} of {len(lengths)} agree. Before turning to the others, we owe an
-account of the covariance.
-""")
-
-# %% [markdown]
-# ### Two readings of the covariance
-#
-# The paper prints the covariance matrix of $(x_1, x_2)$ as diagonal. Under $m_1$ the variance of
-# $y$ depends strongly on that choice, so the lengths in Table 1 can tell us whether it is what was
-# run. The book stores the study both ways, on the same random numbers.
-
-# %%
-printed = sim.read_results(Path("results") / "study_one_covariance_0.csv.gz")
-readings = {
-    "Covariance 0, as printed": sim.compare(printed),
-    "Covariance 1": figures,
-}
-gaps = {
-    name: 100 * (rows.ours / rows.published - 1).loc["length"].unstack("method")
-    for name, rows in readings.items()
-}
-
-# %% tags=["hide-input"]
-MARKERS = {"PS": "o", "BPS": "D", "OPS": "^", "OBPS": "v"}
-fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.4, 4.2))
-for ax, (name, gap) in zip(axes, gaps.items(), strict=True):
-    ax.axvspan(-5, 5, color="0.92")
-    ax.axvline(0, color="0.3", lw=0.8)
-    gap = gap.swaplevel().sort_index()
-    labels = [" ".join(cell) for cell in gap.index]
-    for method, marker in MARKERS.items():
-        ax.plot(
-            gap[method], labels, marker, ms=5, color=COLOURS[method], label=method
-        )
-    ax.set(title=name, xlabel="Our length against the paper's (%)")
-axes[0].set(ylabel="Cell", ylim=(11.6, -0.6))
-fig.legend(
-    *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4
+settings = sim.read_record(path)["settings"]
+chains = full[full.method == "OBPS"]
+mixed = (chains.r_hat < 1.01) & (chains.ess >= 400)
+assert set(full.warnings) <= {"", "ExtremeWeightWarning"}, (
+    "Name the other warnings."
 )
-plt.show()
-
-# %% [markdown]
-# **Figure.** Our mean lengths relative to Table 1, in both readings. The grey band is 5% either
-# way. <!-- alt: Two dot plots of twelve cells. With covariance 0 every m1 point lies left of the
-# band. With covariance 1 they move inside it. The OBPS points for m2 lie outside in both. -->
-
-# %% tags=["prose"]
-zero, unit = (gap.xs("m1", level="mean_function").stack() for gap in gaps.values())
-zero_cover = readings["Covariance 0, as printed"].loc["coverage"].ours
-assert zero.max() < -5 and unit.abs().max() < 5
+cover = differences(full, "coverage")
+printed_cover = differences(printed, "coverage")
 Markdown(rf"""
-As printed, all sixteen $m_1$ lengths are too short, by {-zero.max():.1f}% to {-zero.min():.1f}%.
-With a covariance of 1 they are within {unit.abs().max():.1f}%. We therefore take 1 as the main
-reading, but it is our inference from the table and not the authors' word. The conclusions do not
-hang on it: with covariance 0, coverage runs from {zero_cover.min():.1%} to {zero_cover.max():.1%}.
-""")
+### The differences, cell by cell
 
-# %% [markdown]
-# ### The lengths that disagree
+From here on we use the run with a covariance of 1 and the noisier error. It holds
+{settings["replicates"]:,} samples a cell, from seed {settings["seed"]}. Of its {len(full):,} fits,
+{full.failed.sum():,} failed and {(full.warnings != "").sum():,} warned of extreme weights. The
+Markov chains of OBPS passed their checks of convergence in {mixed.sum():,} samples of
+{len(mixed):,}.
 
-# %%
-apart = figures.loc["length"].query("not agrees")
-apart[["published", "ours", "mcse"]].round(3)
+Each entry below is our figure minus the paper's, then the standard error from equation (5.2), and
+then the paper's figure in brackets. Bold marks a difference of more than two standard errors, which
+chance alone would give about twice in a table.
 
-# %% tags=["prose"]
-assert set(apart.index.get_level_values("mean_function")) == {"m2"}
-assert set(apart.index.get_level_values("method")) == {"OBPS"}
-assert (apart.ours < apart.published).all()
-short = 1 - apart.ours / apart.published
-their_cover = measures.coverage[apart.index]
-our_length = measures.length.unstack("method")
-ops_short = -gaps["Covariance 1"].OPS.xs("m2", level="mean_function")
-Markdown(rf"""
-All belong to OBPS under the quadratic $m_2$, and ours are the shorter, by
-{short.min():.1%} to {short.max():.1%}. They are not too short to work, as they cover
-{their_cover.min():.1%} to {their_cover.max():.1%} of the time. OPS leans the same way in these
-cells, by {ops_short.min():.1f}% to {ops_short.max():.1f}%, close to the edge of the tolerance.
+**Median length: differences in percent of the paper's figure**
 
-We tried two explanations. One is the sampler, since our default is not the paper's random walk.
-The other is the error term: the paper writes $N(0, \sqrt{{|x_1| + 1}})$, and we read the second
-argument as a variance where it might be a standard deviation. Each can be tried on the same
-samples as the default, so that a small run measures the change precisely.
-""")
+{beside(with_medians)}
 
+**Mean length: differences in percent of the paper's figure**
 
-# %%
-def rivals(rng, response):
-    data = sim.study_one(response, "m2", rng=rng)
-    error = data.y - (0.5 * (data.x1 - 2) ** 2 + data.x2 - 2)
-    noisier = data.assign(y=data.y + error * ((data.x1.abs() + 1) ** 0.25 - 1))
-    ours, other = (bp.CrossSection(d, "y", "x1 + x2") for d in (data, noisier))
-    fits = {"PS": bp.ps(ours), "OBPS": bp.obps(ours, rng=rng)}
-    return fits | {
-        "PS, error as sd": bp.ps(other),
-        "OBPS, error as sd": bp.obps(other, rng=rng),
-        "OBPS, random walk": bp.obps(ours, sampler="random-walk", rng=rng),
-    }
+{beside(with_noise)}
 
+**Coverage: differences in percentage points**
 
-tried = sim.run(rivals, 30, truth=8, cells={"response": ["R1", "R2"]}, rng=4)
+{beside(cover, in_points=True)}
 
-# %% tags=["hide-input"]
-tried["length"] = tried.upper - tried.lower
-wide = tried.pivot(
-    index=["response", "replicate"], columns="method", values="length"
-)
-effects = {}
-for response in ["R1", "R2"]:
-    for variant in ["OBPS, random walk", "OBPS, error as sd", "PS, error as sd"]:
-        method = variant.split(",")[0]
-        new, old = wide.loc[response, variant], wide.loc[response, method]
-        ratio = new.mean() / old.mean()
-        figure = figures.loc["length", response, "m2", method]
-        effects[response, variant] = {
-            "change (%)": 100 * (ratio - 1),
-            "mcse": 100 * (new - ratio * old).sem() / old.mean(),
-            "needed (%)": 100 * (figure.published / figure.ours - 1),
-        }
-effects = pd.DataFrame(effects).T
-effects.round(1)
-
-# %% tags=["prose"]
-change, needed = effects["change (%)"].unstack(), effects["needed (%)"].unstack()
-assert (change["OBPS, random walk"] < needed["OBPS, random walk"] - 3).all()
-assert (change["OBPS, error as sd"] > 3).all()
-assert (change["PS, error as sd"] > needed["PS, error as sd"]).all()
-Markdown("""
-The last column is the change in length that would bring us to the paper's figure. The random
-walk does not supply it. A noisier error lengthens OBPS by roughly enough, but it also lengthens
-PS, which already agreed. So neither explanation accounts for the whole table. A smaller effect,
-that of where the variance of OPS is evaluated, is measured in the
-[notes on the paper](paper_notes.ipynb). We report the gap as unexplained, and have tuned nothing
-to close it.
+Our coverages run from {cover.ours.min():.1%} to {cover.ours.max():.1%}. They average
+{cover.ours.mean():.1%}, against {cover.published.mean():.1%} in the paper, and the typical
+difference is {np.sqrt(np.mean(cover.in_errors**2)):.1f} standard errors. Coverage says little
+about which design was run: as printed, the typical difference is
+{np.sqrt(np.mean(printed_cover.in_errors**2)):.1f} standard errors, and the average coverage is
+{printed_cover.ours.mean():.1%}. So the paper's main claim does not hang on our three inferences.
 """)
 
 # %% [markdown]
 # ## The paper's claims
 
 # %% tags=["prose"]
-overall = sim.performance(full, by=[]).coverage
-bayes = our_length.BPS / our_length.PS - 1
-optimal = our_length.OBPS / our_length.OPS - 1
+overall = sim.performance(full, by=[])
+our_length = sim.performance(full).length.unstack("method")
+twins = our_length[["BPS", "OBPS"]] / our_length[["PS", "OPS"]].to_numpy() - 1
 gain = (1 - our_length.OPS / our_length.PS).unstack("mean_function")
 bayesian = full[full.method.isin(["BPS", "OBPS"])]
-probit = bayesian.response.isin(["R3", "R4"])
-assert max(bayes.abs().max(), optimal.abs().max()) < 0.05
-assert optimal.abs().idxmax() in [("R2", "m2"), ("R4", "m2")]
-assert (gain.m2 > gain.m1).all() and (gain.m3 < gain.m1).all()
-assert (gain.loc["R2"] > gain.loc["R1"]).all() and (
-    gain.loc["R4"] > gain.loc["R3"]
-).all()
-assert (
-    abs(bayesian.covered[probit].mean() - bayesian.covered[~probit].mean()) < 0.01
+is_probit = bayesian.response.isin(["R3", "R4"])
+probit, logistic = (
+    bayesian.covered[rows].mean() for rows in (is_probit, ~is_probit)
 )
+behind = (0.95 - overall.coverage) / overall.coverage_mcse
+assert behind.min() > 0, "The text says that all four methods fall short of 95%."
+assert (gain.m2 > gain.m1).all() and (gain.m3 < gain.m1).all(), (
+    "The text says that OPS gains most under m2 and least under m3."
+)
+assert abs(probit - logistic) < 0.01, "The text says that the link hardly matters."
+exponential = stats.lognorm(0.2, scale=0.1)  # the law of 0.1 exp(0.1 x1 - 0.2)
 Markdown(rf"""
 **All four methods cover about 95% of the time.** *Confirmed, a little on the low side.* Pooled
-over the cells, PS covers {overall["PS"]:.1%}, BPS {overall["BPS"]:.1%}, OPS {overall["OPS"]:.1%}
-and OBPS {overall["OBPS"]:.1%}, each with a Monte Carlo error of
-{100 * sim.performance(full, by=[]).coverage_mcse.max():.2f} points or less. The shortfall is small,
-but it is not chance.
+over the cells, PS covers {overall.coverage["PS"]:.1%}, BPS {overall.coverage["BPS"]:.1%}, OPS
+{overall.coverage["OPS"]:.1%} and OBPS {overall.coverage["OBPS"]:.1%}, each with a Monte Carlo error
+of {100 * overall.coverage_mcse.max():.2f} points or less. All four are below 95%. The
+smallest shortfall, that of {behind.idxmin()}, is {behind.min():.1f} times its error, and the
+largest, that of {behind.idxmax()}, is {behind.max():.1f} times.
 
-**Each Bayesian interval is as long as its frequentist twin.** *Confirmed.* In no cell does BPS
-differ from PS by more than {bayes.abs().max():.1%}, or OBPS from OPS by more than
-{optimal.abs().max():.1%}. The widest gap is under $m_2$ at low response, as it is in the paper.
+**Each Bayesian interval is as long as its frequentist twin.** *Confirmed.* In no cell does the mean
+length of BPS differ from that of PS by more than {twins.BPS.abs().max():.1%}, or that of OBPS from
+OPS by more than {twins.OBPS.abs().max():.1%}.
 
 **The optimal methods gain most when the mean function is nonlinear and response is low.**
-*Confirmed for $m_2$, and not for $m_3$.* Under $m_2$, OPS shortens the PS interval by
+*Confirmed for $m_2$, and not for $m_3$.* Under $m_2$, OPS shortens the mean PS interval by
 {gain.m2["R1"]:.0%} at high response (R1) and {gain.m2["R2"]:.0%} at low (R2). Under the linear
 $m_1$ the gains are {gain.m1["R1"]:.0%} and {gain.m1["R2"]:.0%}. Under $m_3$ they are
-{gain.m3["R1"]:.0%} and {gain.m3["R2"]:.0%}: that function is nonlinear in name only, since its
-exponential term barely varies.
+{gain.m3["R1"]:.0%} and {gain.m3["R2"]:.0%}. That function is nonlinear in name only: its
+exponential term has a standard deviation of {exponential.std():.2f}, and its linear term one of
+{3 * np.sqrt(8):.1f}.
 
 **BPS and OBPS are robust to a wrong response model.** *Confirmed for this mistake only.* They
-cover {bayesian.covered[probit].mean():.1%} under probit response and
-{bayesian.covered[~probit].mean():.1%} under logistic. But we saw that the two kinds of curve
-nearly coincide. Exercise 5.3 tries a real mistake.
+cover {probit:.1%} under probit response and {logistic:.1%} under logistic. But we saw that the two
+kinds of curve nearly coincide. Exercise 5.3 tries a real mistake.
 """)
 
 # %% [markdown]
@@ -598,18 +759,48 @@ plt.show()
 # miss on the low side than on the high. <!-- alt: Two zip plots whose black tops begin a little
 # below the 95 percent line. In each the left arm is denser than the right. -->
 
+# %% [markdown]
+# Each side should take 2.5% of the samples. There are two ways to get more misses on the low side.
+# The estimates may be too low too often, or the low estimates may come with short intervals. To
+# tell these apart, we give every estimate in a cell the same interval, 1.96 times the estimates'
+# actual standard deviation either way, and count the misses again.
+
+# %%
+cells = hard.groupby(["response", "method"])
+z = (hard.estimate - 8) / cells.estimate.transform("std")
+misses = {
+    "below": hard.upper < 8,
+    "above": hard.lower > 8,
+    "below, fixed length": z < -1.96,
+    "above, fixed length": z > 1.96,
+}
+sides = 100 * pd.DataFrame(misses).groupby(hard.method, sort=False).mean()
+sides.round(1)
+
 # %% tags=["prose"]
-below = (hard.upper < 8).groupby(hard.method).mean()
-above = (hard.lower > 8).groupby(hard.method).mean()
-assert (below > above).all()
-assert full.groupby("mean_function").covered.mean().idxmin() == "m2"
+fixed_low = sides["below, fixed length"] > sides["above, fixed length"]
+length = hard.upper - hard.lower
+relative = length / length.groupby(cells.ngroup()).transform("median")
+when_low = relative[misses["below"]].groupby(hard.method).median()
+lean = z.groupby(hard.method).mean()
+assert full.groupby("mean_function").covered.mean().idxmin() == "m2", (
+    "The text says that coverage is lowest under m2."
+)
+assert (sides.below > sides.above).all(), "The text says that most misses are low."
+assert fixed_low.tolist() == [False, False, True, True] and lean["OBPS"] < 0, (
+    "The text says that a fixed length removes the low misses of PS and BPS only."
+)
 Markdown(rf"""
-Each side should take 2.5% of the samples. BPS falls wholly below the truth in {below["BPS"]:.1%}
-and wholly above it in {above["BPS"]:.1%}; for OBPS the shares are {below["OBPS"]:.1%} and
-{above["OBPS"]:.1%}. Recall the U-shaped cloud. Much of the mean comes from a few units with
-extreme $x_1$, and many of them do not respond. A sample that happens to lack them has too low an
-estimate and, having seen nothing unusual, too small a standard error as well. BPS takes its
-spread from the same $\hat\Sigma$ as PS, so being Bayesian does not protect it.
+The table gives percentages of {len(hard) // 4:,} samples, each with a Monte Carlo error of about
+{100 * np.sqrt(0.025 * 0.975 / (len(hard) // 4)):.1f} points. For PS and BPS, a fixed length removes
+the excess of low misses. Their trouble is that a sample with a low estimate tends to report a small
+standard error too: the BPS intervals that miss on the low side are typically
+{1 - when_low["BPS"]:.0%} shorter than is usual in their cell. BPS does this just as PS does, so
+being Bayesian is no protection.
+
+For OPS and OBPS, much of the excess stays. Their estimates lean low, those of OBPS by
+{-lean["OBPS"]:.2f} of a standard deviation on average. So the two zips look alike for partly
+different reasons.
 """)
 
 # %% [markdown]
@@ -622,9 +813,13 @@ spread from the same $\hat\Sigma$ as PS, so being Bayesian does not protect it.
 # - Coverage is measured by counting over samples from a known population. The count has a Monte
 #   Carlo error, and a failed fit is a miss.
 # - Fix the pass mark before the run, and show with negative controls that the test can fail.
-# - At $n = 500$, PS and BPS cover slightly under 95% of the time and have nearly the same length.
-# - Table 1 reproduces if the covariance of the covariates is 1, apart from the lengths of OBPS
-#   under $m_2$, where ours are shorter.
+# - At $n = 500$, all four methods cover slightly under 95% of the time, and each Bayesian interval
+#   has nearly the length of its frequentist twin.
+# - To compare a simulation with a published one, look at each difference beside its standard
+#   error. A count of cells inside a band can hide a pattern.
+# - The design as printed does not give the lengths in Table 1. We come close with a covariance of
+#   1, the error's scale read as a standard deviation, and median lengths. Two lengths of OPS
+#   remain clearly too long.
 #
 # ## Exercises
 
@@ -647,7 +842,7 @@ print(f"replicates: {0.95 * 0.05 / 0.0025**2:,.0f}")
 print(f"printed as 0.94 or less: {stats.binom.cdf(1889, 2000, 0.95):.0%}")
 
 # %% [markdown]
-# So one 0.94 in the table means nothing. Many of them, with hardly a 0.96, mean something.
+# So one 0.94 in the table means little. Many of them, with hardly a 0.96, mean something.
 
 # %% [markdown]
 # ### Exercise 5.2: Predict the covariance's effect
@@ -666,13 +861,17 @@ print(f"printed as 0.94 or less: {stats.binom.cdf(1889, 2000, 0.95):.0%}")
 # %%
 noise = stats.norm(2, 2).expect(lambda x1: np.sqrt(abs(x1) + 1))
 predicted = np.sqrt((100 + noise) / (88 + noise))
-found = measures.length / sim.performance(printed).length
-assert abs(found["R1", "m1", "OPS"] - predicted) < 0.01
-print(f"predicted {predicted:.3f}, stored {found['R1', 'm1', 'OPS']:.3f}")
+stored = (with_covariance.ours / as_printed.ours)["R1", "m1", "OPS"]
+print(f"predicted {predicted:.3f}, stored {stored:.3f}")
 
-# %% [markdown]
-# They agree because $y$ is almost a linear function of covariates known for everyone, so OPS
-# loses very little to nonresponse.
+# %% tags=["prose"]
+complete = 3.92 * np.sqrt((88 + noise) / 500)
+assert abs(stored - predicted) < 0.01, "The text says that the two factors agree."
+Markdown(rf"""
+The two agree. A calculation for a complete sample works here because OPS loses very little to
+nonresponse in this cell. With $c = 0$ its mean length is {as_printed.ours["R1", "m1", "OPS"]:.2f},
+and that of a complete sample would be {complete:.2f}.
+""")
 
 # %% [markdown]
 # ### Exercise 5.3: A response model that is really wrong
@@ -685,19 +884,27 @@ print(f"predicted {predicted:.3f}, stored {found['R1', 'm1', 'OPS']:.3f}")
 
 
 # %%
-def without_x1(rng):
-    sample = bp.CrossSection(sim.study_one("R1", "m1", rng=rng), "y", "x2")
+def without_x1(rng, n):
+    data = sim.study_one("R1", "m1", covariance=0, n=n, rng=rng)
+    sample = bp.CrossSection(data, outcome="y", response="x2")
     return {"PS": bp.ps(sample), "BPS": bp.bps(sample, draws=2000, rng=rng)}
 
 
-wrong = sim.performance(sim.run(without_x1, 200, truth=8, rng=5))
-assert (wrong.coverage < sim.coverage_band(200)[0]).all()
+results = sim.run(without_x1, 200, truth=8, cells={"n": [500, 2000]}, rng=5)
+wrong = sim.performance(results)
 wrong[["coverage", "coverage_mcse", "bias", "sd"]].round(2)
 
-# %% [markdown]
-# Both fall far below the band. Given $x_2$ alone, response still depends on $y$, so the weights
-# leave a bias larger than the standard deviation. More data would shrink the interval around the
-# wrong value and make coverage worse.
+# %% tags=["prose"]
+floor = sim.coverage_band(200)[0]
+assert (wrong.coverage < floor).all(), "The text says that the check notices."
+assert (wrong.coverage[2000] < wrong.coverage[500]).all(), (
+    "The text says that the larger sample covers less often."
+)
+Markdown(rf"""
+Both methods fall far below the band, which starts at {floor:.2f}. Given $x_2$ alone, response still
+depends on $y$, so the weights leave a bias. Four times the data halves the standard deviation and
+leaves the bias as it was. The interval closes in on the wrong value, and coverage gets worse.
+""")
 
 # %% [markdown]
 # ### Exercise 5.4: Compare two methods on the same samples
@@ -719,10 +926,15 @@ keys = ["response", "mean_function", "replicate"]
 hits = full.pivot(index=keys, columns="method", values="covered").astype(float)
 d = hits.BPS - hits.OBPS
 unpaired = np.hypot(hits.BPS.sem(), hits.OBPS.sem())
-assert abs(d.mean()) < d.sem() < unpaired
 print(f"{d.mean():.4f}; error {d.sem():.4f} paired, {unpaired:.4f} unpaired")
 
-# %% [markdown]
-# The difference is well within either error. The paired one is smaller,
-# because a sample that misleads one method usually misleads the
-# other, and those samples cancel. This is why a study gives every method the same samples.
+# %% tags=["prose"]
+assert d.sem() < unpaired, "The text says that pairing reduces the error."
+shared = 1 - hits.OBPS[hits.BPS == 0].mean()
+Markdown(rf"""
+The difference is {abs(d.mean()) / d.sem():.1f} times its paired error and
+{abs(d.mean()) / unpaired:.1f} times the unpaired one. The paired error is the smaller because a
+sample that misleads one method usually misleads the other: OBPS misses in {shared:.0%} of the
+samples in which BPS does, and those samples cancel. This is why a study gives every method the same
+samples.
+""")

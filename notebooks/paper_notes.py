@@ -106,7 +106,8 @@ def from_the_odds(phi):
 
 def maximum(likelihood):
     best = optimize.minimize(lambda phi: -likelihood(phi) / len(data), [1, 0])
-    assert best.success
+    if not best.success:
+        raise RuntimeError(best.message)
     return best.x
 
 
@@ -120,11 +121,13 @@ phis.round(3)
 # %% tags=["prose"]
 slope = phis.loc["response:y"]
 off = (slope - slope["truth"]) / slope["se"]
-assert abs(off["bp.fi"]) < 4 and abs(off["from the odds"]) < 4 < off["as printed"]
+assert (
+    abs(off["bp.fi"]) < 4 and abs(off["from the odds"]) < 4 < off["as printed"]
+), "The text says that only the printed likelihood misses the truth."
 Markdown(rf"""
 The printed version finds only {slope["as printed"] / slope["truth"]:.0%} of the outcome's effect on
-response, an error of {off["as printed"]:.0f} standard errors. The paper's own simulations are not
-affected, since they use the mean score (D.1). So does `bp.fi`, and
+response, an error of {off["as printed"]:.0f} standard errors. The paper's own simulations do not
+use this likelihood, but the mean score (D.1). So does `bp.fi`, and
 [chapter 8](08_nonignorable.ipynb) derives it.
 """)
 
@@ -143,16 +146,21 @@ affected, since they use the mean score (D.1). So does `bp.fi`, and
 # %%
 shift = gone.y_full - line(gone.x)
 predicted = 0.2 * sigma**2
-assert abs(shift.mean() - predicted) < 4 * sigma * np.sqrt(
-    1 / len(gone) + 1 / len(seen)
-)
 print(f"Nonrespondents lie {shift.mean():+.2f} from the respondents' line.")
 print(f"Our sign predicts {predicted:+.2f}, and the other {-predicted:+.2f}.")
 
+# %% tags=["prose"]
+error = sigma * np.sqrt(1 / len(gone) + 1 / len(seen))
+assert abs(shift.mean() - predicted) < 4 * error, (
+    "Our sign should predict the shift."
+)
+Markdown(f"""
+The shift has a standard error of {error:.3f}. With the signs mixed, imputed values would move away
+from the nonrespondents. The closed form needs the logit link, so `bp.fi` and `bp.bda` refuse any
+other.
+""")
+
 # %% [markdown]
-# With the signs mixed, imputed values would move away from the nonrespondents. The closed form
-# needs the logit link, so `bp.fi` and `bp.bda` refuse any other.
-#
 # ### 3. The panel's equations
 #
 # *Section 8.* With $w_i = \delta^*_{iT} / \pi_i$, equation (29) and $\hat\Sigma$ use
@@ -233,49 +241,73 @@ print(f"Our sign predicts {predicted:+.2f}, and the other {-predicted:+.2f}.")
 #
 # ## Inferences
 #
-# ### 8. The covariance in study one
+# ### 8. What was run in study one
 #
-# *Section 7.1.* The covariates are said to be independent, with variances 4 and 8. Run that way,
-# every interval under $m_1$ comes out shorter than in Table 1. With a covariance of 1 they agree.
+# *Section 7.1 and Table 1.* The design as printed gives the table's coverages, but not its lengths.
+# Three changes bring the lengths close, and [chapter 5](05_study_one.ipynb) makes them one at a
+# time, at full size.
 #
-# No simulation is needed to see it. Under $m_1$ the covariates explain nearly all of the outcome,
+# 1. The covariates are said to be independent. The table suggests that their covariance is 1.
+# 2. The error is written $N(0, \sqrt{|x_1| + 1})$. The table suggests that the root is its standard
+#    deviation, and not its variance. `sim.study_one(covariance=1, error="sd")` makes both changes.
+# 3. The caption speaks of the "average length". The figures behave like medians, which
+#    `sim.compare(results, length="median")` reports.
+#
+# The first needs no simulation. Under $m_1$ the covariates explain nearly all of the outcome,
 # so at high response OPS should be almost as precise as a sample with nothing missing. With
-# covariance $c$, the variance of $y$ is $88 + 12c + E\sqrt{|x_1| + 1}$.
+# covariance $c$, the variance of $y$ is $88 + 12c + \operatorname{Var}(e)$. Here is the length of
+# the interval from such a sample, under each reading.
 
 # %%
-noise = stats.norm(2, 2).expect(lambda x1: np.sqrt(abs(x1) + 1))
-complete = {c: 3.92 * np.sqrt((88 + 12 * c + noise) / 500) for c in (0, 1)}
+x1 = stats.norm(2, 2)
+noise = {
+    "root as variance": x1.expect(lambda x: np.sqrt(abs(x) + 1)),
+    "root as sd": x1.expect(lambda x: abs(x) + 1),
+}
+variance = pd.DataFrame(
+    {f"covariance {c}": 88 + 12 * c + pd.Series(noise) for c in (0, 1)}
+)
+complete = 3.92 * np.sqrt(variance / 500)
+complete.round(3)
+
+# %% tags=["prose"]
 published = sim.published(1).length["R1", "m1", "OPS"]
-assert complete[0] < 0.95 * published < complete[1] < published
-for c, length in complete.items():
-    print(f"Nothing missing, covariance {c}: length {length:.2f}")
-print(f"Table 1, OPS in cell R1 m1:    length {published:.2f}")
+nearest = (complete.stack() - published).abs().idxmin()
+assert nearest == ("root as sd", "covariance 1"), (
+    "The text names the nearest reading."
+)
+Markdown(rf"""
+Table 1 gives OPS a length of {published:.2f} in cell R1 $m_1$. A covariance of 0 is far from that
+whichever way the root is read, and a covariance of 1 with the root as a standard deviation comes
+nearest. The stronger evidence for the second change, and the evidence for the third, come from the
+cells of $m_2$.
+
+All three are our inferences and not the authors' word, and other changes could have the same
+effect. Nor do they explain everything. Under $m_2$ at low response our OPS intervals remain a few
+per cent longer than the published ones (see also note 14), and our Bayesian intervals are on the
+whole slightly shorter.
+
+Unless told otherwise, `sim.study_one` uses a covariance of 1 and reads the root as a variance. That
+is the population which other chapters borrow for their examples.
+""")
 
 # %% [markdown]
-# So we take 1 as the main reading. It is our inference and not the authors' word, and other changes
-# to the design could have the same effect. `sim.study_one` offers both through `covariance=`, and
-# [chapter 5](05_study_one.ipynb) runs both at full size. One gap remains that neither reading
-# closes: under $m_2$, our intervals from the optimal methods are shorter than the published ones.
-# That chapter tries two explanations, and note 14 measures a third.
-#
 # ### 9. Constants that are not stated
 #
-# *Sections 7.1 and 7.2.* We read the second argument of $N(\cdot, \cdot)$ as a variance, as it is
-# elsewhere in the paper. In study two the evidence is firm: only a variance of 0.5 for $x$
-# reproduces the published bias of complete cases (exercise 10.1 in
-# [chapter 10](10_study_two.ipynb)). In study one it is weaker. We give the error the variance
-# $\sqrt{|x_1| + 1}$, although the root suggests a standard deviation, and chapter 5 tries both.
+# *Sections 7.1 and 7.2.* In study two the covariate is $N(0, 0.5)$, and here, unlike in note 8, the
+# second argument is a variance. Only that reading gives the published bias of complete cases
+# (exercise 10.1 in [chapter 10](10_study_two.ipynb)).
 #
-# The true means are not printed either. They are 8 in study one and $-1$ in study two. The constant
+# The true means are not printed. They are 8 in study one and $-1$ in study two. The constant
 # $c_3$ must give $m_3$ the same mean as the others, and since $0.1 x_1 - 0.2$ is $N(0, 0.04)$, its
 # exponential has mean $e^{0.02}$. Hence $c_3 = -16 - 0.1 e^{0.02}$.
 
-# %%
+# %% tags=["hide-input"]
 means = {}
 for study, truth in [(sim.study_one, 8), (sim.study_two, -1)]:
     for m in ["m1", "m2", "m3"]:
         y = study("R1", m, n=200_000, rng=2).y_full
-        assert abs(y.mean() - truth) < 4 * y.sem()
+        assert abs(y.mean() - truth) < 4 * y.sem(), f"The mean should be {truth}."
         means[study.__name__, m] = y.mean()
 pd.Series(means).unstack().round(2)
 
@@ -308,16 +340,22 @@ runs = sim.run(small_category, 1, truth=0, cells={"m": [1, 2, 3]}, rng=3).set_in
 tried = runs.unsolved_draws + 10_000
 runs["no root"] = runs.unsolved_draws / tried
 runs["formula"] = p = stats.norm.cdf(-np.sqrt(runs.index / (1 - runs.index / 20)))
-assert (abs(runs["no root"] - p) < 4 * np.sqrt(p * (1 - p) / tried)).all()
 runs[["no root", "formula", "warnings"]].round(3)
 
+# %% tags=["prose"]
+assert (abs(runs["no root"] - p) < 4 * np.sqrt(p * (1 - p) / tried)).all(), (
+    "The share of draws with no root should follow the formula."
+)
+Markdown(f"""
+With one nonrespondent in the category, {runs["no root"][1]:.0%} of the draws have no root. A
+solver's last iterate is not a draw, and an error would refuse any survey that has such a category.
+So `bp.bps` draws again, counts the event, and warns with the name of the term.
+[Chapter 3](03_bayesian_propensity_score.ipynb) shows that this leaves the target's posterior
+unchanged to first order, checks coverage by simulation, and meets the problem in real data. The
+price is that the category's own coefficient loses a tail.
+""")
+
 # %% [markdown]
-# This is too common to ignore, and real surveys have such categories. A solver's last iterate is
-# not a draw, and an error would refuse many ordinary data sets. So `bp.bps` draws again, counts the
-# event, and warns with the name of the term. [Chapter 3](03_bayesian_propensity_score.ipynb) shows
-# that this leaves the target's posterior unchanged to first order, checks coverage by simulation,
-# and meets the problem in real data. The price is that the category's own coefficient loses a tail.
-#
 # ### 11. A category in which everyone responds has probability one
 #
 # *Condition C2.* The score then has no root, since the category's coefficient runs to infinity. The
@@ -402,13 +440,23 @@ pd.DataFrame(
 
 # %% tags=["prose"]
 accepts = walk["diagnostics:acceptance_rate"]
-assert not chains.failed.any() and accepts.idxmin() == ("unrelated", "worst")
+assert not chains.failed.any() and accepts.idxmin() == ("unrelated", "worst"), (
+    "The text says that the walk does worst where response is unrelated."
+)
+middle = chosen["R1", "middle"]
+longer = bp.obps(middle, draws=40_000, sampler="random-walk", rng=5)
+assert longer.diagnostics["ess"] >= 400, (
+    "The text says that a longer walk is enough."
+)
 Markdown(f"""
 On the middle samples of the paper's own cells the walk accepts {accepts["R1", "middle"]:.0%} and
-{accepts["R2", "middle"]:.0%} of its proposals. It is sound there, and needs only more than the
-4,000 steps that we kept. On the worst sample it accepts {accepts.min():.1%}. Either sampler warns
-unless R-hat is below 1.01 with 400 effective draws, and the default met that standard on
-{((default.r_hat < 1.01) & (default.ess >= 400)).sum()} of these {len(default)} samples.
+{accepts["R2", "middle"]:.0%} of its proposals. On the worst sample it accepts {accepts.min():.1%}.
+Either sampler warns unless R-hat is below 1.01 with 400 effective draws. With 4,000 draws, the
+default met that standard on {((default.r_hat < 1.01) & (default.ess >= 400)).sum()} of these
+{len(default)} samples. The walk can meet it too if it is given longer. On the middle sample of R1,
+40,000 steps bring no warning and a posterior standard deviation of {longer.se:.3f}, where the
+default gives {default.se["R1", "middle"]:.3f}.
+
 [Chapter 6](06_optimal_estimation.ipynb) explains the stall and the default. The paper's walk
 remains available as `sampler="random-walk"`.
 """)
@@ -419,21 +467,25 @@ remains available as `sampler="random-walk"`.
 # *Equations (8) and (17).* The two steps use a prior that is flat in $\eta$. On the scale of the
 # parameters that is $|\det \partial U_n / \partial \zeta|$, which is not flat and depends on the
 # sample. Section 5 names no prior. The obvious one, flat in $\phi$, gives an improper posterior
-# with appendix C's fixed $\hat\Sigma$, because the likelihood levels off as the intercept grows. At
-# the paper's sample sizes a chain would never find that plateau, but with a small category it can.
+# with appendix C's fixed $\hat\Sigma$, because the likelihood levels off as the intercept grows.
+# The plateau is negligible when there are many nonrespondents, and high in a category with only a
+# few. [Chapter 6](06_optimal_estimation.ipynb) gives its height.
 #
-# We keep the fixed $\hat\Sigma$, and give OBPS the prior of BPS. It is flat for a mean, and
-# [chapter 6](06_optimal_estimation.ipynb) shows that the posterior is proper. A prior of your own
-# multiplies it. The two steps do not apply then, so `bp.bps` samples equation (8) by Markov chain
-# ([chapter 7](07_priors.ipynb)).
+# We keep the fixed $\hat\Sigma$, and give OBPS the prior of BPS, which is flat for the values of
+# the equations of BPS. The same chapter shows that the posterior is then proper.
+#
+# A prior of your own has one meaning in `bp.bps` and `bp.obps`, whatever the target: it multiplies
+# the posterior that you would get without it. So the determinant stays, and as your prior widens
+# you get back the answer with no prior. The two steps cannot take in the extra factor, so `bp.bps`
+# then uses a Markov chain ([chapter 7](07_priors.ipynb)).
 #
 # ### 14. OPS takes its weights and variance at the PS estimate
 #
 # *Section 7.1.* The paper does not say where to evaluate $\hat\Sigma$ and the slope $A$ in the
 # variance $(A' \hat\Sigma^{-1} A)^{-1} / n$. We use the PS estimate for both, which guarantees that
 # OPS never reports a larger standard error than PS for independent units. The usual alternative is
-# to evaluate them again at the OPS estimate. We compare the two in a cell where that should matter
-# most, with low response and a quadratic outcome.
+# to evaluate them again at the OPS estimate. We compare the two in cell R2 $m_2$, with the
+# readings of note 8, since that is where our OPS intervals are furthest from the paper's.
 
 
 # %% tags=["hide-input"]
@@ -453,19 +505,30 @@ names = [
     "mean:x2",
 ]
 for _ in range(100):
-    sample = survey("R2", rng)
+    data = sim.study_one("R2", "m2", error="sd", rng=rng)
+    sample = bp.CrossSection(data, "y", "x1 + x2")
     ops = bp.ops(sample)
     ours = standard_error(first_estimate(sample), sample.data)
-    assert np.isclose(ours, ops.se, rtol=1e-4)
+    assert np.isclose(ours, ops.se, rtol=1e-4), (
+        "This should be the error that ops gives."
+    )
+    assert ours <= bp.ps(sample).se, "OPS should never report more than PS."
     optimum = ops.summary(nuisance=True).estimate[names].to_numpy()
     ratios.append(standard_error(optimum, sample.data) / ours)
 print(f"Ratio of the alternative to ours: {np.mean(ratios):.3f}")
 print(f"Its Monte Carlo error: {stats.sem(ratios):.3f}")
 
+# %% tags=["prose"]
+assert np.mean(ratios) > 1 + 2 * stats.sem(ratios), (
+    "The text says that it is longer."
+)
+Markdown(f"""
+In these {len(ratios)} samples the alternative gives intervals that are {np.mean(ratios) - 1:.1%}
+longer on average. Ours are already longer than the paper's in this cell, so this choice does not
+explain the gap in note 8.
+""")
+
 # %% [markdown]
-# The alternative gives slightly longer intervals in these 100 samples, so it may account for part
-# of the gap in note 8. The two agree in large samples.
-#
 # ### 15. Intervals
 #
 # *Sections 4 and 7.* As in the paper, a Bayesian fit reports the posterior median and the HPD
@@ -482,8 +545,9 @@ print(f"Its Monte Carlo error: {stats.sem(ratios):.3f}")
 #
 # *Appendix D.* Read literally, the E-step draws new values at each iteration, and the algorithm
 # would never settle. We draw them once and change only their weights. The default is 100 values for
-# each nonrespondent, since a few cannot follow a strong dependence on the outcome. Our reproduction
-# of study two uses the paper's 20.
+# each nonrespondent, and `bp.fi` warns when they are too few to follow the dependence of response
+# on the outcome, as happens in [chapter 8](08_nonignorable.ipynb). Our reproduction of study two
+# uses the paper's 20.
 #
 # The paper gives no standard error for FI or KC. Ours are the sandwiches of their stacked
 # equations, and FI's allows for both fitted models and for the noise of imputing.
@@ -518,15 +582,23 @@ def calibrated(rng, slope):
 
 
 tries = sim.run(calibrated, 40, truth=0, cells={"slope": [1, 0.2, 0]}, rng=7)
-assert tries.error[tries.failed].str.contains("no root").all()
 counts = sim.performance(tries)[["replicates", "failed", "warned"]].droplevel(
     "method"
 )
-assert counts.failed[1] < counts.failed[0]
 counts
 
+# %% tags=["prose"]
+assert tries.error[tries.failed].str.contains("no root").all(), (
+    "The text says that every failure is a missing root."
+)
+assert counts.failed[1] < counts.failed[0], "A useless instrument should fail more."
+Markdown(f"""
+KC fails in {counts.failed[1]} samples with the strong instrument and in {counts.failed[0]} with the
+useless one. Each failure is an error which says that there is no usable root.
+""")
+
 # %% [markdown]
-# A failure here is an error that says that there is no usable root. `bp.kc` judges a solution by
+# `bp.kc` judges a solution by
 # its residual, and then by its weights, because having a root is not enough. In Mroz's data on
 # wages, with education as the instrument, a search among plausible coefficients finds none. Yet
 # there is one, very far out, at which a handful of women stand for all who did not work
@@ -561,8 +633,8 @@ counts
 #
 # *Section 8* finds OBPS narrower than BPS. Without the KLIPS data we can neither confirm nor
 # dispute that. On our [synthetic panel](11_klips_style_panel.ipynb) and on a
-# [real one](12_real_panel.ipynb) the gain is slight, because the variables balanced are already in
-# the response models.
+# [real one](12_real_panel.ipynb) the gain is slight. In study one it is large in some cells and
+# small in others ([chapter 5](05_study_one.ipynb)).
 #
 # ### 22. An informative prior helps only if it is nearly right
 #

@@ -8,16 +8,21 @@ import pandas as pd
 import pytest
 
 from bpslib import simulation as sim
+from bpslib.simulation.command import _chosen
 from bpslib.simulation.rows import NUMBERS
-from bpslib.simulation.studies import REPLICATES, STUDY_TWO, reading
+from bpslib.simulation.studies import REPLICATES
 
 RESULTS = Path(__file__).parents[2] / "notebooks" / "results"
-STUDIES = {study.name: study for study in [reading(0), reading(1), STUDY_TWO]}
+STUDIES = {study.name: study for study in _chosen("both", "both", "book")}
 
 
 @cache
 def stored(name):
     return sim.read_results(RESULTS / f"{name}.csv.gz")
+
+
+def test_the_book_stores_the_readings_that_make_reproduce_runs():
+    assert {path.name.removesuffix(".csv.gz") for path in RESULTS.glob("*.gz")} == set(STUDIES)
 
 
 @pytest.mark.parametrize("name", STUDIES)
