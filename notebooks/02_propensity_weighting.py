@@ -584,12 +584,14 @@ pd.concat({model: f.summary() for model, f in fits.items()}).droplevel(1).round(
 wrong, right = fits["schooling"], fits["C(schooling)"]
 assert wrong.interval()[1] < truth and abs(right.estimate - truth) < 4 * right.se
 gap = bp.balance(wrong, "schooling").loc["schooling"]
+assert abs(gap["after"]) < 0.1, "The text says that the gap is inside the limit."
 Markdown(f"""
 The model `1`, an intercept alone, is the complete-case analysis. The straight line in schooling
 removes much of the bias, but its interval misses 42: the sandwich measures noise and knows nothing
-of bias. A class for each level gets it right. A balance check would have warned us, since under the
+of bias. A class for each level gets it right. The fault also shows in the balance: under the
 straight line the weighted respondents have {gap["weighted"]:.1f} years of schooling and the sample
-has {gap["sample"]:.1f}.
+has {gap["sample"]:.1f}. But that gap is only {abs(gap["after"]):.2f} standard deviations, which is
+inside the usual limit of 0.1. A model can pass that rule of thumb and still be biased.
 """)
 
 # %% [markdown]
@@ -735,8 +737,8 @@ errors.round(3).to_frame("se")
 # become unequal, and they correct nothing that matters to the outcome. This does not contradict
 # proposition 2.1, which compares fitted and true values of the *same* probabilities. Adding `b`
 # changes which probabilities we are estimating. So include what predicts both response and the
-# outcome, to remove bias, and what predicts only the outcome, to gain precision. Predicting
-# response superbly is not the aim.
+# outcome, to remove bias, and, if the sample is large, what predicts only the outcome, to gain
+# precision. Predicting response superbly is not the aim.
 
 # %% [markdown]
 # ### Exercise 2.4: The price of nonresponse

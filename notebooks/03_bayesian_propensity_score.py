@@ -747,8 +747,8 @@ loss of {-stray["wt82_71"][row]:.1f} kg. Without that one draw, the standard dev
 #   version.
 # - Perturbations with no root are drawn again and counted. To first order this leaves the target
 #   alone, because under a correct model its influence function is uncorrelated with the score.
-# - A category with no nonrespondents is harmless. One with only one or two respondents makes the
-#   interval unreliable, and one with none allows no answer.
+# - A category with no nonrespondents does the target no harm. One with only one or two respondents
+#   makes the interval unreliable, and one with none allows no answer.
 #
 # ## Exercises
 
@@ -869,4 +869,6 @@ pd.concat({name: one.summary() for name, one in both.items()}).droplevel(1).roun
 #
 # Neither interval deserves trust. Both judge the spread of incomes in the village from two people,
 # and both treat a count of two as normal. The disagreement is itself a useful alarm: when BPS and
-# PS differ, the sample is too small for the theory behind either.
+# PS differ, the sample is too small for the theory behind either. The alarm can fail to sound,
+# though. [Chapter 16](16_when_to_trust.ipynb) has populations in which the two agree and both
+# cover too rarely.

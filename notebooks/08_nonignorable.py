@@ -651,10 +651,11 @@ outcome model. It then gives each nonrespondent both answers, with the exact wei
 # ### Exercise 8.3: A second instrument
 #
 # *Medium; code, interpretation.* A second instrument gives more equations than unknowns, and
-# `bp.kc` then applies the over-identification test of [chapter 6](06_optimal_estimation.ipynb):
-# can one $\phi$ balance them all? In our survey $x_1$ predicts the outcome but also affects
-# response. Wrongly move it from the response model to the instruments, and read
-# `diagnostics["j_p_value"]`. Would a large p-value have shown the instruments to be valid?
+# `bp.kc` then applies an over-identification test, like that of
+# [chapter 6](06_optimal_estimation.ipynb): can one $\phi$ balance them all? In our survey $x_1$
+# predicts the outcome but also affects response. Wrongly move it from the response model to the
+# instruments, and read `diagnostics["j_p_value"]`. Would a large p-value have shown the
+# instruments to be valid?
 
 # %% [markdown]
 # #### Solution

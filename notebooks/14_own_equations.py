@@ -388,9 +388,9 @@ pd.concat({"OPS": optimal.summary(), "OBPS": chains.summary()}).round(2)
 # %% tags=["prose"]
 Markdown(f"""
 OPS reproduces equation (14.3), and OBPS agrees. They put {shares[0]:.0%} of the weight on the
-better scale without being told which it is. The spare equation also gives the over-identification
-test of chapter 6: if both equations are true, $n$ times the minimum distance is about chi-square
-with one degree of freedom. Here its p-value is
+better scale without being told which it is. The spare equation also gives an over-identification
+test, in the textbook form of chapter 6: if both equations are true, $n$ times the minimum distance
+is about chi-square with one degree of freedom. Here its p-value is
 {optimal.diagnostics["j_p_value"]:.2f}. Now let the worse scale read 2 kg too high.
 """)
 
@@ -403,7 +403,8 @@ faulty
 # %% [markdown]
 # The test rejects, although the interval looks as healthy as before. It cannot say which scale is
 # wrong, and if both read 2 kg too high it would notice nothing. It checks only that the equations
-# agree with each other.
+# agree with each other, and chapter 6 shows that this form of it rejects too rarely when some
+# equations nearly repeat the others.
 #
 # ## Where it breaks
 #
@@ -575,8 +576,7 @@ treated
 
 # %% [markdown]
 # It is close to the effect on everyone. The two targets can differ only if the
-# effect varies with the covariates that predict quitting. Starting from the earlier fit saved the
-# solver most of its work.
+# effect varies with the covariates that predict quitting.
 
 # %% [markdown]
 # ### Exercise 14.4: Is the effect the same for men and women?

@@ -228,9 +228,9 @@ print(f"Its values run from {outcome.min():,.2f} to {outcome.max():,.2f}")
 # ### Step 3: model response
 #
 # Choose terms that are known for every unit and that are related both to response and to the
-# outcome. One that predicts only the outcome adds precision, while one related only to response
-# adds variance and removes no bias (exercise 2.3). Settle the list before you look at the
-# estimate.
+# outcome. In a large sample, one that predicts only the outcome adds precision, while one related
+# only to response adds variance and removes no bias (exercise 2.3). Settle the list before you
+# look at the estimate.
 
 # %% tags=["template"]
 sample = bp.CrossSection(data, OUTCOME, RESPONSE, estimand=ESTIMAND, design=DESIGN)
@@ -240,9 +240,10 @@ fit.summary(nuisance=True).round(3)
 # %% [markdown]
 # The target comes first. The rows that begin `response:` are changes in the log odds of answering.
 # A name such as `tenure[T.tenant]` compares that category with the one not listed, here owners.
-# Check that their signs make sense to someone who knows how the fieldwork went. Act on any
-# warning: the usual cause is a rare category, which you can merge with a similar one. For a small
-# sample with no design, see also the option `correction=` in [chapter 16](16_when_to_trust.ipynb).
+# Check that their signs make sense to someone who knows how the fieldwork went. Read any warning,
+# but do not change the model just to silence it. Merging categories that differ, or coarsening a
+# term, can make the interval worse. [Chapter 16](16_when_to_trust.ipynb) shows this, and offers
+# the option `correction=` for a small sample with no design.
 #
 # ### Step 4: check overlap and the weights
 
@@ -278,7 +279,7 @@ plt.show()
 # %% [markdown]
 # **Figure.** How far the respondents are from the whole sample. A filled point outside the shaded
 # band suggests a term to add to the response model. Terms that the model leaves out are the harder
-# test.
+# test. Points inside the band do not prove the model right.
 # <!-- alt: For each term, an open point before weighting and a filled one after. In the synthetic
 # survey, tenure starts outside the band and every term ends inside it. -->
 
@@ -292,7 +293,8 @@ plt.show()
 
 # %% [markdown]
 # **Figure.** The gap between complete cases (CC) and the rest is the size of the adjustment. PS and
-# BPS should nearly agree. If they do not, the sample is too small for the model.
+# BPS should nearly agree. If they do not, the sample is too small for the model. If they do, they
+# may still share a fault.
 # <!-- alt: Four horizontal intervals. In the synthetic survey, those of PS, BPS and OPS nearly
 # coincide, and that of complete cases lies well to their left. -->
 
@@ -315,7 +317,7 @@ found = fit.diagnostics
 report = (
     f"Of {found['n']:,} sampled units, {found['respondents']:,} responded "
     f"({found['response_rate']:.0%}). We estimated the {sample.describe()} by the "
-    "Bayesian propensity score method, with a flat prior and a logistic response "
+    "Bayesian propensity score method, with its default prior and a logistic response "
     f"model on `{RESPONSE}`. This assumes that the outcome is missing at random "
     "given those terms. "
 )
@@ -582,7 +584,9 @@ assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estima
 #   them estimates the wage that they would earn, which may not be your question. Restrict the
 #   sample to the units to whom the question applies, or fill in the zero.
 # - **A covariate has gaps.** `bpslib` stops rather than drop those rows. Give the gaps a category
-#   of their own, impute them, or leave the term out, and say which you did.
+#   of their own, impute them, or leave the term out, and say which you did. None of these is a
+#   full repair. If response depends on the value that is missing, the weights cannot see it, and
+#   some bias remains.
 # - **Response depends on the outcome itself.** Every check in the template can pass while this is
 #   so. [Chapter 9](09_data_augmentation.ipynb) shows how to report a sensitivity analysis.
 #

@@ -76,8 +76,9 @@ bp.plots.use_style()
 #
 # The rival is the **bootstrap**: resample the units 399 times, refit the response model and the PS
 # mean each time, and keep the central 95%. BPS and OBPS take 2,000 draws. "Full" is the ordinary
-# interval that we would have if everyone had answered. Every result is stored, and
-# `python -m bpslib.simulation.limits --output notebooks/results/limits` makes them again.
+# interval that we would have if everyone had answered. The results of all eight scenarios are
+# stored, and `python -m bpslib.simulation.limits --output notebooks/results/limits` makes them
+# again.
 
 # %%
 names = ["paper", "easy", "hard", "heavy", "skewed", "rare", "wrong", "instrument"]
@@ -264,14 +265,32 @@ passes = {
 gains["paper"].round(1).assign(helps=passes["paper"])
 
 # %% tags=["prose"]
-g = gains["paper"]
+study = sim.read_results(Path("results") / "study_one_covariance_1.csv.gz")
+same = study.query("mean_function == 'm2' and response != 'R2'")
+larger = 100 * sim.performance(same, by=[])
+g = gains["paper"].xs("leverage", level=1)
+assert np.ptp(larger.coverage) < 1 and larger.coverage.max() < 94.5, (
+    "The text says that all four methods fall short alike."
+)
+assert g.gain[["OPS", "OBPS"]].min() > g.gain[["PS", "BPS"]].max(), (
+    "The text says that leverage does most for the optimal methods."
+)
 Markdown(f"""
-These are the paper's cells, in per cent; `longer` is the growth of the median interval. The
-shortfall is mostly the optimal methods', and leverage is what mends it: OPS goes from
-{g.before["OPS", "leverage"]:.1f}% to {g.after["OPS", "leverage"]:.1f}%, with intervals
-{g.longer["OPS", "leverage"]:.0f}% longer. The $t$ distribution alone does little at $n = 500$. Now
-the small samples. There BPS and OBPS meet fewer of the easy ones than PS and OPS do, so read along
-rows and not down columns.
+These are the paper's cells, in per cent; `longer` is the growth of the median interval. In this
+run the optimal methods start a little lower than the other two, but a larger run does not bear
+that out. The stored results of [study one](05_study_one.ipynb) have
+{same.method.eq("PS").sum():,} other samples from these three cells. On those, PS covers
+{larger.coverage["PS"]:.1f}%, BPS {larger.coverage["BPS"]:.1f}%, OPS {larger.coverage["OPS"]:.1f}%
+and OBPS {larger.coverage["OBPS"]:.1f}%, each with a Monte Carlo error of
+{larger.coverage_mcse.max():.1f} points. So all four methods fall short, and by about the same
+amount.
+
+Where they differ is in what the correction does for them. Leverage adds {g.gain["PS"]:.1f} points
+to the coverage of PS and {g.gain["OPS"]:.1f} to that of OPS, whose intervals become
+{g.longer["OPS"]:.0f}% longer. The $t$ distribution alone does little at $n = 500$.
+
+Now the small samples. There BPS and OBPS meet fewer of the easy ones than PS and OPS do, so read
+along rows and not down columns.
 """)
 
 # %%
@@ -404,6 +423,37 @@ and here $y$ is linear in $x$, which is the best case for that knowledge.
 """)
 
 # %% [markdown]
+# It is tempting to tame large weights by making the response model coarser. Let us try that at
+# $b = 1.5$, by putting three classes of equal size in place of $x$.
+
+
+# %%
+def coarsen(rng):
+    made = scenarios.heavy(1.5, 500, rng)
+    made["third"] = pd.qcut(made.x, 3, labels=False)
+    return {
+        "Right model": bp.ps(bp.CrossSection(made, "y", "x")),
+        "Three classes": bp.ps(bp.CrossSection(made, "y", "C(third)")),
+    }
+
+
+shown = ["coverage", "coverage_mcse", "bias", "sd"]
+coarse = sim.performance(sim.run(coarsen, 250, truth=0, rng=4))
+coarse[shown].round(2)
+
+# %% tags=["prose"]
+fine, rough = coarse.loc["Right model"], coarse.loc["Three classes"]
+assert rough.sd < fine.sd and rough.coverage < fine.coverage - 0.05, (
+    "The text says that classes steady the estimate and lower the coverage."
+)
+Markdown(f"""
+The estimate is steadier, but it is now biased, because within each class the units with larger
+outcomes still respond less often. Coverage falls from {fine.coverage:.0%} to {rough.coverage:.0%}.
+Large weights are a sign that the survey missed some people, and making the weights smaller does not
+bring those people back.
+""")
+
+# %% [markdown]
 # ## Skewed outcomes
 #
 # Now the weights are mild, and $y$ is lognormal with mean 1. Its logarithm has standard deviation
@@ -442,8 +492,76 @@ assert (missed.upper < 1).all() and (tail.warnings == "").all()
 Markdown(f"""
 All {len(missed)} misses fall below the truth, and none of these fits gave a warning. The intervals
 that look most precise are the ones that are wrong. No function of the observed $u_i$ can restore
-values that were never drawn. Change the target to a median or a mean of logarithms, or bring in
-outside knowledge of the tail.
+values that were never drawn.
+""")
+
+# %% [markdown]
+# What we can do is ask a question that depends less on the tail. With $\sigma = 2$, the mean of
+# $\log y$ is $-2$ and the median of $y$ is $e^{-2}$. We subtract those values, so that the truth
+# is 0 for both, and try PS on each target.
+
+
+# %%
+def retarget(rng):
+    made = scenarios.skewed(2, 500, rng)
+    shifted = made.assign(y=made.y - np.exp(-2))
+    logs = made.assign(y=np.log(made.y) + 2)
+    median = bp.CrossSection(shifted, "y", "x", estimand=bp.Quantile(0.5))
+    return {
+        "Median": bp.ps(median),
+        "Mean of logarithms": bp.ps(bp.CrossSection(logs, "y", "x")),
+    }
+
+
+calmer = sim.run(retarget, 300, truth=0, rng=5)
+sim.performance(calmer)[["coverage", "coverage_mcse"]].round(2)
+
+# %% tags=["prose"]
+lowest, _ = sim.coverage_band(300)
+assert (calmer.groupby("method").covered.mean() >= lowest).all(), (
+    "The text says that both of these targets are covered."
+)
+Markdown(f"""
+Both cover about as often as they should, where the interval for the mean covered
+{tail.covered.mean():.0%}. They are different targets, though, and neither will do if you need a
+mean or a total.
+""")
+
+# %% [markdown]
+# ### A quantile in the tail
+#
+# The interval of PS for a quantile is symmetric, while that of BPS can follow the skew of the
+# data. Does that make BPS the better choice? We take $\sigma = 1$ and 200 units, and estimate the
+# median and the 95th percentile. Only about six respondents lie above the second.
+
+
+# %%
+def percentile(rng, p):
+    made = scenarios.skewed(1, 200, rng)
+    sample = bp.CrossSection(made, "y", "x", estimand=bp.Quantile(p))
+    return {"PS": bp.ps(sample), "BPS": bp.bps(sample, 1000, rng=rng)}
+
+
+lognormal = stats.lognorm(1, scale=np.exp(-1 / 2))
+quantiles = pd.concat(
+    sim.run(percentile, count, truth=lognormal.ppf(p), cells=[{"p": p}], rng=6)
+    for p, count in [(0.5, 300), (0.95, 700)]
+)
+sim.performance(quantiles)[["replicates", "coverage", "coverage_mcse"]].round(3)
+
+# %% tags=["prose"]
+far = quantiles.query("p == 0.95").eval("length = upper - lower")
+hits = far.pivot(index="replicate", columns="method", values="covered").astype(int)
+lengths, gap = far.groupby("method").length.median(), hits.PS - hits.BPS
+sim.check_coverage(quantiles.query("p == 0.5"))
+assert gap.mean() > 2 * gap.sem(), "The text says that PS covers more often here."
+Markdown(f"""
+For the median, both coverages are within Monte Carlo error of 95%. In the tail, BPS covers
+{hits.BPS.mean():.1%} and PS {hits.PS.mean():.1%}, and the difference has a Monte Carlo error of
+{100 * gap.sem():.1f} points. PS pays for that with intervals that are
+{lengths["PS"] / lengths["BPS"] - 1:.0%} longer. So when few respondents lie beyond a quantile, PS
+is the more cautious choice. When fewer than five do, the library warns you not to report either
+interval.
 """)
 
 # %% [markdown]
@@ -478,8 +596,38 @@ Coverage holds however many were redrawn, so the policy stands. The second case 
 one. In {lost:.0%} of samples nobody in the category responds; the library refuses those, and they
 count as misses. (Our bootstrap answers anyway, ignoring the category.) In the rest, a handful of
 people must reveal a variance, and one alone reveals none. Among the fits that exist, PS covers
-{c["PS"] / (1 - lost):.0%}, or {c["PS leverage+t"] / (1 - lost):.0%} when corrected. Merging such a
-category with a similar one avoids both troubles, so **count the respondents in each**.
+{c["PS"] / (1 - lost):.0%}, or {c["PS leverage+t"] / (1 - lost):.0%} when corrected. So **count the
+respondents in each category**.
+""")
+
+# %% [markdown]
+# The usual remedy is to merge such a category with another. With only two categories, that leaves
+# the response model `1`. We try it twice: with the category's outcomes higher by 2, as above, and
+# with that gap taken away.
+
+
+# %%
+def merge(rng, gap):
+    made = scenarios.rare(0.15, 200, rng)
+    member = made.group == "rare"
+    made["y"] += (gap - 2) * (member - 0.1)  # the true mean stays at 0
+    return {"Merged": bp.ps(bp.CrossSection(made, "y", "1"))}
+
+
+merged = sim.run(merge, 300, truth=0, cells={"gap": [0, 2]}, rng=7)
+merged = sim.performance(merged).droplevel("method")
+merged[shown].round(2)
+
+# %% tags=["prose"]
+assert merged.coverage[2] < c["PS"] < lowest <= merged.coverage[0], (
+    "The text says that merging helps only when the categories are alike."
+)
+Markdown(f"""
+When the two categories have the same mean, merging works, and PS covers {merged.coverage[0]:.0%}.
+When they do not, it brings back the bias that the category's term was there to remove. PS then
+covers {merged.coverage[2]:.0%}, which is worse than leaving the category alone. A handful of
+respondents can hardly tell you which case you are in, so merge only categories that you have other
+reasons to think alike.
 """)
 
 # %% [markdown]
@@ -633,6 +781,9 @@ plt.show()
 # outcome, a kind of respondent or the right model, and no method of computing an interval makes up
 # for that.
 #
+# Notice that uncorrected PS and BPS fail together under heavy weights and skewness. They share one
+# $\hat\Sigma$, so their agreeing with each other is no sign that either is right.
+#
 # The map has edges. It concerns a mean, in a cross-section of independent units, with at most three
 # response coefficients. The correction also runs on panels, regressions and your own equations,
 # but we have not measured its coverage there. And our bootstrap is the simplest kind: a studentised
@@ -642,12 +793,16 @@ plt.show()
 #
 # - In a small sample $\hat\Sigma$ is too small and too noisy. `correction="leverage+t"` allows for
 #   both, and leverage does most of the work.
-# - The optimal methods gain most from it, even at the paper's 500 units.
+# - At the paper's 500 units all four methods fall a little short. The correction adds most to the
+#   coverage of the optimal ones.
 # - In the smallest, hardest samples the percentile bootstrap covers better than the uncorrected
 #   methods, and is shorter than the corrected ones. Elsewhere it fails where the uncorrected do.
 # - Very heavy weights, very long tails and categories with few respondents make intervals too
 #   short, often with no warning, and the correction mends that only in part. Categories with few
-#   nonrespondents are harmless.
+#   nonrespondents do the overall mean no harm.
+# - Coarsening the response model, or merging categories that differ, trades noise for bias and can
+#   make coverage worse.
+# - For a quantile far in the tail, PS covers more often than BPS.
 # - A wrong response model grows worse with $n$, so test it. A weak instrument needs a sensitivity
 #   analysis.
 #
