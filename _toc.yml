@@ -16,25 +16,30 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/06_optimal_estimation
-      - file: notebooks/07_priors
+      - file: notebooks/08_priors
   - caption: Nonignorable nonresponse
     numbered: 1
     chapters:
-      - file: notebooks/08_nonignorable
-      - file: notebooks/09_data_augmentation
-      - file: notebooks/10_study_two
+      - file: notebooks/10_nonignorable
+      - file: notebooks/11_data_augmentation
+      - file: notebooks/12_study_two
   - caption: Panels
     numbered: 1
     chapters:
-      - file: notebooks/11_klips_style_panel
-      - file: notebooks/12_real_panel
-  - caption: Practice
+      - file: notebooks/13_klips_style_panel
+      - file: notebooks/14_real_panel
+  - caption: Real surveys
     numbered: 1
     chapters:
-      - file: notebooks/13_complex_surveys
-      - file: notebooks/14_own_equations
-      - file: notebooks/15_own_data
-      - file: notebooks/16_when_to_trust
+      - file: notebooks/15_complex_surveys
+      - file: notebooks/17_own_equations
+      - file: notebooks/18_own_data
+  - caption: Judging the method
+    numbered: 1
+    chapters:
+      - file: notebooks/20_when_to_trust
+  - caption: Guides
+    chapters:
       - file: book/choosing
       - file: notebooks/explore
   - caption: Reference

@@ -28,10 +28,10 @@ PLAN = {
     "week1": (1,),
     "week2": (2,),
     "week3": (3, 4, 5),
-    "week4": (6, 7),
-    "week5": (8, 9, 10),
-    "week6": (11, 12),
-    "capstone": (13, 14, 15, 16),
+    "week4": (6, 8),
+    "week5": (10, 11, 12),
+    "week6": (13, 14),
+    "capstone": (15, 17, 18, 20),
 }
 
 _QUESTION = re.compile(r"## Question (?P<number>\d+): .+ \((?P<marks>\d+) marks?\)")

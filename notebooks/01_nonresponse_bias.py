@@ -479,8 +479,8 @@ plt.show()
 # file can say which town it came from.
 #
 # So MAR is always an assumption, to be argued from what you know about why people do not answer.
-# We make it until [chapter 8](08_nonignorable.ipynb), which shows what can replace it.
-# [Chapter 9](09_data_augmentation.ipynb) measures how much a conclusion depends on it.
+# We make it until [chapter 10](10_nonignorable.ipynb), which shows what can replace it.
+# [Chapter 11](11_data_augmentation.ipynb) measures how much a conclusion depends on it.
 #
 # ## The same pattern in a real study
 #

@@ -104,7 +104,7 @@ print(f"{delta.sum()} of {n} answered, with a mean of {y[delta].mean():.1f}")
 #
 # A solution of the equation is called a **root**. In the table, $1(\cdot)$ is 1 if the statement
 # is true and 0 if not, and a prime transposes. None of these assumes that the outcome is normal,
-# or has any other particular shape. We follow the mean, and [chapter 13](13_complex_surveys.ipynb)
+# or has any other particular shape. We follow the mean, and [chapter 15](15_complex_surveys.ipynb)
 # takes up the others.
 #
 # With nonresponse we cannot form the sum in equation (2.1). But a person who responds with
@@ -641,7 +641,7 @@ plt.show()
 
 # %% [markdown]
 # Take the warning seriously: the survey holds little information about those people, and no formula
-# can supply it. [Chapter 16](16_when_to_trust.ipynb) maps how far the intervals can be trusted,
+# can supply it. [Chapter 20](20_when_to_trust.ipynb) maps how far the intervals can be trusted,
 # and tries a small-sample correction of $\hat\Sigma$, the option `correction=`.
 #
 # ## Summary

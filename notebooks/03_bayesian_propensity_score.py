@@ -96,7 +96,7 @@ colour = bp.plots.COLOURS
 #
 # The posterior is *approximate* in two ways. It uses only what the equations say about the data,
 # and it takes their distribution to be normal. Note also that the prior is flat in $\eta$, not in
-# $\zeta$. [Chapter 7](07_priors.ipynb) brings in priors of your own.
+# $\zeta$. [Chapter 8](08_priors.ipynb) brings in priors of your own.
 #
 # ## A picture of the two steps
 #
@@ -870,5 +870,5 @@ pd.concat({name: one.summary() for name, one in both.items()}).droplevel(1).roun
 # Neither interval deserves trust. Both judge the spread of incomes in the village from two people,
 # and both treat a count of two as normal. The disagreement is itself a useful alarm: when BPS and
 # PS differ, the sample is too small for the theory behind either. The alarm can fail to sound,
-# though. [Chapter 16](16_when_to_trust.ipynb) has populations in which the two agree and both
+# though. [Chapter 20](20_when_to_trust.ipynb) has populations in which the two agree and both
 # cover too rarely.

@@ -228,7 +228,7 @@ assert np.allclose(np.cov(white), np.eye(3), atol=4 * np.sqrt(2 / 4000))
 # This is identification: unlimited data would single out one value. *It fails* when the response
 # model holds age, year of birth and an intercept in a survey made on one day. Less obviously, it
 # fails when response may depend on the outcome and nothing reveals by how much, the subject of
-# [chapter 8](08_nonignorable.ipynb).
+# [chapter 10](10_nonignorable.ipynb).
 #
 # > **Condition C4 (a steady slope).** On $N_n$, $U_n$ is continuously differentiable, and
 # > $\sup_{N_n}\|A_n(\zeta) - A_0\| \to_p 0$, where $A_0$ is invertible. Second derivatives are
@@ -238,7 +238,7 @@ assert np.allclose(np.cov(white), np.eye(3), atol=4 * np.sqrt(2 / 4000))
 # $u_i = y_i - \theta^3$ when $E\,y = 0$. The root is unique, but the slope there is zero, and
 # $\hat\theta = \bar y^{1/3}$ converges at the rate $n^{-1/6}$ to a shape with two humps. In
 # practice the slope is more often nearly zero than exactly so, as with the weak instruments of
-# [chapter 9](09_data_augmentation.ipynb).
+# [chapter 11](11_data_augmentation.ipynb).
 #
 # > **Condition C5 (normal noise).** For $\zeta$ in $N_n$, $\sqrt n\{U_n(\zeta) - \eta(\zeta)\}$
 # > tends in distribution to $N(0, \Sigma(\zeta))$, and $\Sigma(\zeta)$ is positive definite.
@@ -256,14 +256,14 @@ assert np.allclose(np.cov(white), np.eye(3), atol=4 * np.sqrt(2 / 4000))
 # Such a prior is almost constant over a range of a few standard errors, so it drops out. The flat
 # prior qualifies. *It fails* for a uniform prior whose limits exclude the truth. Nor does it
 # describe a prior that is as precise as the survey, since the prior must stay fixed while $n$
-# grows. [Chapter 7](07_priors.ipynb) takes up both bounds and precise priors.
+# grows. [Chapter 8](08_priors.ipynb) takes up both bounds and precise priors.
 #
 # > **Condition C7 (the noise is well estimated).** Uniformly on $N_n$,
 # > $\hat\Sigma(\zeta) = \Sigma(\zeta)\{1 + o_p(1)\}$.
 #
 # The noise that we add must be as large as the noise that sampling added. *It fails* when units
 # come in clusters and $\hat\Sigma$ treats them as independent. The posterior is then still
-# normal, but too narrow; [chapter 13](13_complex_surveys.ipynb) has the repair.
+# normal, but too narrow; [chapter 15](15_complex_surveys.ipynb) has the repair.
 #
 # > **Condition C8 (the noise changes slowly).** On $N_n$, the determinant of $\Sigma(\zeta)^{-1}$
 # > and its quadratic forms are Lipschitz continuous in $\zeta$.
@@ -815,7 +815,7 @@ sample the dangerous draws become so rare that no simulation would meet one, whi
 #   estimate and the posterior variance approaches the sandwich. With that event included, they may
 #   be infinite.
 # - All of this concerns the limit. [Chapter 5](05_study_one.ipynb) tests it at $n = 500$, and
-#   [chapter 16](16_when_to_trust.ipynb) looks for where it gives way, and tries a correction of
+#   [chapter 20](20_when_to_trust.ipynb) looks for where it gives way, and tries a correction of
 #   $\hat\Sigma$. [Notes on the paper](paper_notes.ipynb) lists our departures from the printed
 #   argument.
 #

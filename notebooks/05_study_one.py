@@ -806,7 +806,7 @@ different reasons.
 # %% [markdown]
 # This study is also a gentle one. It has a single sample size, normal covariates, moderate
 # weights and a response model that is right or nearly so.
-# [Chapter 16](16_when_to_trust.ipynb) takes those comforts away.
+# [Chapter 20](20_when_to_trust.ipynb) takes those comforts away.
 #
 # ## Summary
 #

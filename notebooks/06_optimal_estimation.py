@@ -328,7 +328,7 @@ Markdown(rf"""
 At the 5% level the score test rejects {score[0]:.1%} and {score[1]:.1%} of the right models, with a
 Monte Carlo error of {100 * np.sqrt(0.05 * 0.95 / 200):.1f} points. It rejects {score[2]:.0%} and
 {score[3]:.0%} of the wrong ones. The minimum of $Q$ catches the U shape in {minimum[3]:.0%} of the
-samples. The library still uses the minimum for [your own equations](14_own_equations.ipynb), whose
+samples. The library still uses the minimum for [your own equations](17_own_equations.ipynb), whose
 structure it does not know, so watch there for equations that nearly repeat each other.
 
 After a rejection, add terms to the response model, since OPS assumes that model just as PS does.
@@ -670,7 +670,7 @@ ESS in {mixed.sum()} of the {len(chains)} samples.
 # %% [markdown]
 # More auxiliary variables are not always better. Each adds a row and a column to $\hat\Sigma$,
 # which is estimated with error and then inverted, and by default the standard error makes no
-# allowance for that. (The option `correction="leverage"` of [chapter 16](16_when_to_trust.ipynb)
+# allowance for that. (The option `correction="leverage"` of [chapter 20](20_when_to_trust.ipynb)
 # does.) With few respondents, balance a few strong predictors of the outcome, chosen before you
 # see the results.
 #
@@ -684,7 +684,7 @@ ESS in {mixed.sum()} of the {len(chains)} samples.
 # - Balance equations that repeat the others are dropped. Those that nearly do so stall a random
 #   walk.
 # - A flat prior on $\phi$ gives an improper posterior. The default is the prior that BPS implies,
-#   and [the next chapter](07_priors.ipynb) multiplies it by outside information.
+#   and [the next chapter](08_priors.ipynb) multiplies it by outside information.
 #
 # ## Exercises
 
@@ -770,7 +770,7 @@ print(f"Rejects {rejects:.0%}; covers {covers:.0%}")
 # The test sees nothing wrong, while the interval often misses. The
 # noise is symmetric, so half respond at every value of $x$, and the logistic model for response
 # *given $x$* is exactly right. That is all that $U_1$, $U_3$ and $U_4$ can examine. The fault is in
-# $U_2$, and $\theta$ moves to absorb it. [Chapter 8](08_nonignorable.ipynb) takes up this problem.
+# $U_2$, and $\theta$ moves to absorb it. [Chapter 10](10_nonignorable.ipynb) takes up this problem.
 
 # %% [markdown]
 # ### Exercise 6.4: Where the gain comes from

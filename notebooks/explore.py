@@ -274,7 +274,7 @@ Markdown(f"""
 5. **Now cut the sample to 100.** This is the hard corner. Often none of the most schooled answers,
    and no weight can stand in for them. BPS scores {caught[100, 0.6, "BPS"]} and
    OBPS {caught[100, 0.6, "OBPS"]}, and the library warns in {warned.replicate.nunique()} of the
-   surveys. [Chapter 16](16_when_to_trust.ipynb) maps such corners properly.
+   surveys. [Chapter 20](20_when_to_trust.ipynb) maps such corners properly.
 """)
 
 # %% [markdown]
@@ -317,7 +317,7 @@ plt.show()
 #
 # The weighting methods also have the best of it here. Response depends on schooling alone, and by
 # just the logistic curve that they fit. If people kept quiet because of their income itself, all
-# three sets of bars would drift, as [chapter 8](08_nonignorable.ipynb) shows.
+# three sets of bars would drift, as [chapter 10](10_nonignorable.ipynb) shows.
 #
 # ## The town, exactly
 #

@@ -112,10 +112,10 @@ plt.show()
 # | The Bayesian method | [Chapter 3](03_bayesian_propensity_score.ipynb) |
 # | Why it works, and whether it does | [Chapters 4](04_theory.ipynb) and [5](05_study_one.ipynb) |
 # | How to use more information | [Chapter 6](06_optimal_estimation.ipynb) |
-# | What to do if response depends on the answer | [Chapter 8](08_nonignorable.ipynb) |
-# | Attrition in panels | [Chapter 11](11_klips_style_panel.ipynb) |
-# | Sampling weights, strata and clusters | [Chapter 13](13_complex_surveys.ipynb) |
-# | How to analyse your own file | [Chapter 15](15_own_data.ipynb) |
+# | What to do if response depends on the answer | [Chapter 10](10_nonignorable.ipynb) |
+# | Attrition in panels | [Chapter 13](13_klips_style_panel.ipynb) |
+# | Sampling weights, strata and clusters | [Chapter 15](15_complex_surveys.ipynb) |
+# | How to analyse your own file | [Chapter 18](18_own_data.ipynb) |
 # | Which method to use | [Choosing a method](../book/choosing.md) |
 #
 # The [preface](../book/preface.md) lists the prerequisites and suggests reading paths. To get a

@@ -19,7 +19,7 @@
 #
 # None of it undoes the paper's main claim. The two steps do give a posterior that agrees with the
 # frequentist analysis in large samples, and chapters [5](05_study_one.ipynb) and
-# [10](10_study_two.ipynb) set our simulations beside the published ones. We worked from one version
+# [12](12_study_two.ipynb) set our simulations beside the published ones. We worked from one version
 # of the manuscript, without the authors' code or their comments, so a later version may have
 # settled some of these points, and we may have misread others.
 #
@@ -128,7 +128,7 @@ Markdown(rf"""
 The printed version finds only {slope["as printed"] / slope["truth"]:.0%} of the outcome's effect on
 response, an error of {off["as printed"]:.0f} standard errors. The paper's own simulations do not
 use this likelihood, but the mean score (D.1). So does `bp.fi`, and
-[chapter 8](08_nonignorable.ipynb) derives it.
+[chapter 10](10_nonignorable.ipynb) derives it.
 """)
 
 # %% [markdown]
@@ -166,7 +166,7 @@ other.
 # *Section 8.* With $w_i = \delta^*_{iT} / \pi_i$, equation (29) and $\hat\Sigma$ use
 # $w_i y_{iT} - \theta$, while step 4 of the algorithm solves $w_i (y_{iT} - \theta)$. Either form
 # is valid if used throughout. Mixed, they put the noise of one equation into the other. Exercise
-# 12.4 in [chapter 12](12_real_panel.ipynb) does so on a real panel: the standard error is several
+# 14.4 in [chapter 14](14_real_panel.ipynb) does so on a real panel: the standard error is several
 # times too large, and changes with the unit of the outcome. We use the second form everywhere, as
 # the paper does in equation (24).
 #
@@ -296,7 +296,7 @@ is the population which other chapters borrow for their examples.
 #
 # *Sections 7.1 and 7.2.* In study two the covariate is $N(0, 0.5)$, and here, unlike in note 8, the
 # second argument is a variance. Only that reading gives the published bias of complete cases
-# (exercise 10.1 in [chapter 10](10_study_two.ipynb)).
+# (exercise 12.1 in [chapter 12](12_study_two.ipynb)).
 #
 # The true means are not printed. They are 8 in study one and $-1$ in study two. The constant
 # $c_3$ must give $m_3$ the same mean as the others, and since $0.1 x_1 - 0.2$ is $N(0, 0.04)$, its
@@ -477,7 +477,7 @@ remains available as `sampler="random-walk"`.
 # A prior of your own has one meaning in `bp.bps` and `bp.obps`, whatever the target: it multiplies
 # the posterior that you would get without it. So the determinant stays, and as your prior widens
 # you get back the answer with no prior. The two steps cannot take in the extra factor, so `bp.bps`
-# then uses a Markov chain ([chapter 7](07_priors.ipynb)).
+# then uses a Markov chain ([chapter 8](08_priors.ipynb)).
 #
 # ### 14. OPS takes its weights and variance at the PS estimate
 #
@@ -536,7 +536,7 @@ explain the gap in note 8.
 # the posterior; [chapter 5](05_study_one.ipynb) measures the loss. For a *quantile*, a target that
 # the paper does not try, we report the equal-tailed interval. The draws then pile up on the
 # observed values, the shortest interval picks out chance clumps, and it covers less often
-# ([chapter 13](13_complex_surveys.ipynb)).
+# ([chapter 15](15_complex_surveys.ipynb)).
 #
 # The paper's complete-case method is a plain mean in study two and a posterior in section 8.
 # `bp.cc` is the posterior, whose median is that mean up to Monte Carlo error.
@@ -546,18 +546,18 @@ explain the gap in note 8.
 # *Appendix D.* Read literally, the E-step draws new values at each iteration, and the algorithm
 # would never settle. We draw them once and change only their weights. The default is 100 values for
 # each nonrespondent, and `bp.fi` warns when they are too few to follow the dependence of response
-# on the outcome, as happens in [chapter 8](08_nonignorable.ipynb). Our reproduction of study two
+# on the outcome, as happens in [chapter 10](10_nonignorable.ipynb). Our reproduction of study two
 # uses the paper's 20.
 #
 # The paper gives no standard error for FI or KC. Ours are the sandwiches of their stacked
 # equations, and FI's allows for both fitted models and for the noise of imputing.
-# [Chapter 8](08_nonignorable.ipynb) describes them and checks their coverage.
+# [Chapter 10](10_nonignorable.ipynb) describes them and checks their coverage.
 #
 # ### 17. BDA perturbs the logarithm of the variance
 #
 # *Section 6.* The P-step perturbs the score of the respondents' model, without saying how its
 # variance is parametrised. On the natural scale a draw of $\sigma^2$ can be negative, and one such
-# draw ends the chain. [Chapter 9](09_data_augmentation.ipynb) finds that this would happen in a few
+# draw ends the chain. [Chapter 11](11_data_augmentation.ipynb) finds that this would happen in a few
 # per cent of the samples in study two's cell R1 $m_3$. We perturb
 # $\log s^2(\beta) - \log \sigma^2$, where $s^2$ is the mean squared residual. It has the same root,
 # and its solution is always positive.
@@ -602,16 +602,16 @@ useless one. Each failure is an error which says that there is no usable root.
 # its residual, and then by its weights, because having a root is not enough. In Mroz's data on
 # wages, with education as the instrument, a search among plausible coefficients finds none. Yet
 # there is one, very far out, at which a handful of women stand for all who did not work
-# ([chapter 8](08_nonignorable.ipynb)). We refuse any root that lets fewer than five respondents
+# ([chapter 10](10_nonignorable.ipynb)). We refuse any root that lets fewer than five respondents
 # stand for all the nonrespondents. That threshold is a matter of judgement.
 #
 # ### 19. A nonignorable model with no instrument brings a warning
 #
 # *Equation (18).* The paper assumes an instrument, but a user can leave it out. The outcome's
 # coefficient is then identified, if at all, only by the assumed shapes of the two models, as
-# exercise 8.4 shows. `bp.kc` refuses, and `bp.fi` and `bp.bda` warn. For this common case we added
+# exercise 10.4 shows. `bp.kc` refuses, and `bp.fi` and `bp.bda` warn. For this common case we added
 # `bp.sensitivity`, which fixes the coefficient at a range of values
-# ([chapter 9](09_data_augmentation.ipynb)).
+# ([chapter 11](11_data_augmentation.ipynb)).
 #
 # ## Limits
 #
@@ -621,33 +621,33 @@ useless one. Each failure is an error which says that there is no usable root.
 # integrated out. The usual argument needs both steps to be conditional distributions of one joint
 # distribution, and these are not known to be. With study two's strong instrument the difference is
 # negligible. With a weak one the chain spreads too little, and its intervals cover well below 95%.
-# [Chapter 9](09_data_augmentation.ipynb) derives the shortfall and measures it. The paper's P-step
+# [Chapter 11](11_data_augmentation.ipynb) derives the shortfall and measures it. The paper's P-step
 # is still our default. The library warns when it is suspect, and offers `p_step="decoupled"`.
 #
 # ### 21. What the examples show about robustness and efficiency
 #
 # *Section 7.1* finds that the methods seem robust to a wrong response model. The wrong model there
 # is logit in place of probit, and the two curves nearly coincide. Leaving out a covariate that
-# matters ruins coverage (exercise 5.3), and [chapter 16](16_when_to_trust.ipynb) tries harder
+# matters ruins coverage (exercise 5.3), and [chapter 20](20_when_to_trust.ipynb) tries harder
 # cases, small samples among them.
 #
 # *Section 8* finds OBPS narrower than BPS. Without the KLIPS data we can neither confirm nor
-# dispute that. On our [synthetic panel](11_klips_style_panel.ipynb) and on a
-# [real one](12_real_panel.ipynb) the gain is slight. In study one it is large in some cells and
+# dispute that. On our [synthetic panel](13_klips_style_panel.ipynb) and on a
+# [real one](14_real_panel.ipynb) the gain is slight. In study one it is large in some cells and
 # small in others ([chapter 5](05_study_one.ipynb)).
 #
 # ### 22. An informative prior helps only if it is nearly right
 #
 # *Section 9* expects an informative prior to make inference more efficient. It does shorten the
 # interval. But, as the paper says, calibration belongs to the flat prior, and
-# [chapter 7](07_priors.ipynb) shows how fast coverage falls when a confident prior is wrong by too
+# [chapter 8](08_priors.ipynb) shows how fast coverage falls when a confident prior is wrong by too
 # little to notice.
 #
 # ## What the book adds
 #
 # The paper should not be held to account for the library's extensions. The main ones are the
 # over-identification test ([chapter 6](06_optimal_estimation.ipynb)), sensitivity analysis
-# ([chapter 9](09_data_augmentation.ipynb)), survey designs and targets other than a mean
-# ([chapter 13](13_complex_surveys.ipynb)), causal effects ([chapter 14](14_own_equations.ipynb))
-# and small-sample corrections ([chapter 16](16_when_to_trust.ipynb)). Each is marked "Beyond the
+# ([chapter 11](11_data_augmentation.ipynb)), survey designs and targets other than a mean
+# ([chapter 15](15_complex_surveys.ipynb)), causal effects ([chapter 17](17_own_equations.ipynb))
+# and small-sample corrections ([chapter 20](20_when_to_trust.ipynb)). Each is marked "Beyond the
 # paper" where it appears.

@@ -2,7 +2,7 @@
 # # Capstone: What do households pay for energy?
 #
 # A regulator has sent you a survey file and wants a short report. Nobody will tell you the response
-# model. Read chapters 13 to 16 first, and use `bpslib` freely.
+# model. Read chapters 15 to 20 first, and use `bpslib` freely.
 #
 # The agency drew 12 districts in each of four regions, and 50 households in each district. Its
 # codebook follows.

@@ -4,7 +4,7 @@
 # A ministry asks 600 farms for their `harvest`, in tonnes. Farms at a greater `distance` from its
 # office, in kilometres, answer less often. It has two more sources: a register with every farm's
 # `area`, in hectares, and a `forecast` of the mean harvest made from satellite pictures. What is
-# each worth? Read chapters 6 and 7 first. The response model is logistic in `distance` throughout.
+# each worth? Read chapters 6 and 8 first. The response model is logistic in `distance` throughout.
 
 # %% tags=["id"]
 STUDENT_ID = "example"

@@ -3,7 +3,7 @@
 #
 # A central bank asks 1,500 borrowers for their `debt`, in thousands of dollars, and suspects that
 # those who owe most keep quiet. For everyone it knows whether they are a home `owner`, and their
-# credit `limit`, in the same units. Read chapters 8 and 9 first. The response model is
+# credit `limit`, in the same units. Read chapters 10 and 11 first. The response model is
 #
 # $$
 # \pi_i = \operatorname{expit}(\phi_0 + \phi_1 \, \text{owner}_i + \phi_2 \, \text{debt}_i).

@@ -4,7 +4,7 @@
 # A university follows 1,500 graduates for four years. `pay1` to `pay4` are their salaries, in
 # thousands of dollars, and `science` marks a science degree. Everyone answers in the first year.
 # After that some miss a year, and some of those come back. The prospectus needs the cohort's mean
-# salary in year 4. Read chapters 11 and 12 first. Leave `bpslib` alone until question 4.
+# salary in year 4. Read chapters 13 and 14 first. Leave `bpslib` alone until question 4.
 
 # %% tags=["id"]
 STUDENT_ID = "example"

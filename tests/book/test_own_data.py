@@ -1,4 +1,4 @@
-"""Chapter 15 offers cells for readers to reuse, so they are tried on other data than its own."""
+"""Chapter 18 offers cells for readers to reuse, so they are tried on other data than its own."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 
 import bpslib as bp
 
-NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "15_own_data.ipynb"
+NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "18_own_data.ipynb"
 
 
 def run_cells(tag, **names):

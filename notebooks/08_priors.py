@@ -91,7 +91,7 @@ alone
 #
 # $$
 # \theta \mid \text{data} \sim N\!\left(w\hat\theta + (1 - w)m,\ ws^2\right),
-# \qquad w = \frac{\tau^2}{\tau^2 + s^2}. \tag{7.1}
+# \qquad w = \frac{\tau^2}{\tau^2 + s^2}. \tag{8.1}
 # $$
 #
 # Precisions add, and $w$ is the survey's share of the total.
@@ -167,7 +167,7 @@ print(f"{reweighted:.2f} kg")
 
 # %% [markdown]
 # The answer is the same. Reweighting is a quick way to try many priors, but it can only rearrange
-# the draws that you have. When the prior pulls beyond them it fails, as exercise 7.3 shows.
+# the draws that you have. When the prior pulls beyond them it fails, as exercise 8.3 shows.
 #
 # ### A vague prior is no prior
 #
@@ -220,7 +220,7 @@ assert alone.interval()[1] < low and high < stats.norm(3, 0.5).ppf(0.025)
 distance = (3 - centre) / np.hypot(s, 0.5)
 Markdown(rf"""
 The interval, {low:.1f} to {high:.1f} kg, overlaps neither the survey's nor the earlier study's. It
-is also about as narrow as when the two agreed, for the variance in equation (7.1) takes no notice
+is also about as narrow as when the two agreed, for the variance in equation (8.1) takes no notice
 of the distance between them. Normal curves always compromise, and with full confidence.
 
 So the distance must be checked separately. Before seeing the data, the prior predicts
@@ -297,7 +297,7 @@ plt.show()
 #
 # A conflict so plain is the easy case. The dangerous prior is wrong by too little to notice. Fix
 # the truth $\theta_0$, and let $\hat\theta = \theta_0 + sZ$ with $Z$ standard normal. Measure the
-# prior's error in the survey's standard errors, $d = (m - \theta_0)/s$. By equation (7.1), the
+# prior's error in the survey's standard errors, $d = (m - \theta_0)/s$. By equation (8.1), the
 # posterior mean misses the truth by
 #
 # $$
@@ -310,7 +310,7 @@ plt.show()
 #
 # $$
 # \text{coverage} = \Phi\!\left(\frac{z\sqrt w - (1 - w)d}{w}\right)
-# - \Phi\!\left(\frac{-z\sqrt w - (1 - w)d}{w}\right). \tag{7.2}
+# - \Phi\!\left(\frac{-z\sqrt w - (1 - w)d}{w}\right). \tag{8.2}
 # $$
 
 
@@ -335,7 +335,7 @@ ax.legend(loc="center right")
 plt.show()
 
 # %% [markdown]
-# **Figure.** Equation (7.2) for three normal priors, whose standard deviations $\tau$ are twice,
+# **Figure.** Equation (8.2) for three normal priors, whose standard deviations $\tau$ are twice,
 # equal to and half the survey's. Each covers more than 95% when its centre is right. The more
 # confident the prior, the sooner and the more steeply its coverage falls. <!-- alt: Three curves
 # start above a line at 0.95 and fall as the prior's error grows. That of the narrowest prior
@@ -348,7 +348,7 @@ Take a prior as precise as the survey, so that $w = 1/2$. It shortens the interv
 truth, {coverage(2, 0.5):.0%} if it is two standard errors out, and {coverage(3, 0.5):.0%} at three.
 
 There is still a guarantee, of a different kind. If truths really are scattered about $m$ as the
-prior says, coverage averages exactly 95% over them (exercise 7.2). With no prior, coverage is about
+prior says, coverage averages exactly 95% over them (exercise 8.2). With no prior, coverage is about
 95% for every truth. An informative prior gives that up for a shorter interval.
 """)
 
@@ -384,7 +384,7 @@ found[["coverage", "coverage_mcse", "length", "bias", "warned", "failed"]].round
 # %% [markdown]
 # Each row rests on 80 samples, so read it with its Monte Carlo error; where no sample or every
 # sample covers, the printed error of zero understates it. Under the normal prior, the number of
-# intervals that cover should be binomial, with the probability in equation (7.2). We require that
+# intervals that cover should be binomial, with the probability in equation (8.2). We require that
 # no count falls in the outer 0.01% at either end of that distribution. As a control, the same test
 # must reject the claim that a wrong prior leaves coverage at 95%.
 
@@ -544,7 +544,7 @@ errors of their own. A register that covers a different population is a wrong pr
 # How much the register helps depends on how closely the error in $\bar x$ goes with the error in
 # $\hat\theta$, and clustering changes that. In the synthetic survey below, 60 villages of 20 people
 # each have their own effect on $y$, which no register of $x$ can remove.
-# [Chapter 13](13_complex_surveys.ipynb) explains `bp.Design`.
+# [Chapter 15](15_complex_surveys.ipynb) explains `bp.Design`.
 
 
 # %%
@@ -590,7 +590,7 @@ The posterior standard deviation averages {row["se"]:.3f}, and the estimates rea
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 7.1: Allow for a different population
+# ### Exercise 8.1: Allow for a different population
 #
 # *Easy; code, interpretation.* The first hypothetical study found $-1.5$ kg with a standard error
 # of 0.5 kg. Suppose that it was done in another country, where the true mean might differ from ours
@@ -617,10 +617,10 @@ for label, width in [
 # below 1 kg. What limits the value of outside information is usually its relevance.
 
 # %% [markdown]
-# ### Exercise 7.2: Right on average
+# ### Exercise 8.2: Right on average
 #
 # *Medium; derivation, code.* Suppose that $\theta_0$ is drawn from the prior. Show that equation
-# (7.2) averages to 95%, and check by integration. Then, for a fixed truth, find the errors $d$ for
+# (8.2) averages to 95%, and check by integration. Then, for a fixed truth, find the errors $d$ for
 # which the posterior mean has a smaller mean squared error than $\hat\theta$.
 
 # %% [markdown]
@@ -645,7 +645,7 @@ for weight in (0.2, 0.5, 0.8):
 # prior improves the estimate as long as it is within $\sqrt3$ standard errors of the truth.
 
 # %% [markdown]
-# ### Exercise 7.3: When reweighting fails
+# ### Exercise 8.3: When reweighting fails
 #
 # *Medium; code, interpretation.* Reweight the draws from the survey alone by the conflicting prior,
 # $N(3, 0.5^2)$. Compare the mean with the library's. What would have warned you?
@@ -669,7 +669,7 @@ print(f"Largest draw {draws.max():.2f} kg; effective draws {effective:.1f}")
 # right density, but that far out the density itself rests on the tail of a normal approximation.
 
 # %% [markdown]
-# ### Exercise 7.4: Counting the data twice
+# ### Exercise 8.4: Counting the data twice
 #
 # *Hard; derivation, code.* A colleague builds a prior from a preliminary report. That report used a
 # random fraction $f$ of the very units in your survey, so its standard error is $s/\sqrt f$. Find
@@ -705,4 +705,4 @@ pd.DataFrame(rows).T.rename_axis("f").round(3)
 # The interval is shorter, the estimate is no better, and no conflict will show, since the data
 # agree with themselves. Use the flat prior with the whole survey, or this prior with only the units
 # that the report did not use. Last year's wave of a panel raises the same problem, and
-# [chapter 11](11_klips_style_panel.ipynb) uses it properly.
+# [chapter 13](13_klips_style_panel.ipynb) uses it properly.

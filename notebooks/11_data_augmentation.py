@@ -15,7 +15,7 @@
 #
 # If only we knew the missing outcomes, the two steps of
 # [chapter 3](03_bayesian_propensity_score.ipynb) would give a posterior even when response depends
-# on the outcome. And if only we knew the parameters, [chapter 8](08_nonignorable.ipynb) would tell
+# on the outcome. And if only we knew the parameters, [chapter 10](10_nonignorable.ipynb) would tell
 # us how to draw the missing outcomes. Can each half supply what the other lacks?
 #
 # This chapter builds the sampler that results, which the paper calls Bayesian data augmentation
@@ -68,7 +68,7 @@ fi = bp.fi(sample, outcome_model="x", rng=1)
 fi.summary(nuisance=True).round(2)
 
 # %% [markdown]
-# This is the fractional imputation (FI) of chapter 8. Under the mean come the estimates for the
+# This is the fractional imputation (FI) of chapter 10. Under the mean come the estimates for the
 # respondents' outcome model, $\gamma = (\beta, \sigma)$, and for the response model, $\phi$. A
 # tempting shortcut is to fill each gap with its expected value under them,
 # $\beta' x_i - \phi_2 \sigma^2$, and analyse the result as if it were complete.
@@ -101,15 +101,15 @@ The filled-in mean, ${filled.mean():.2f}$, is fine. Its standard error, {filled.
 # $$
 # U_n(\zeta) = \frac{1}{n} \sum_{i=1}^n
 # \begin{pmatrix} \delta_i \, s_1(\gamma; x_i, y_i) \\
-# \{\delta_i - \pi(\phi; z_i)\} \, z_i \\ y_i - \theta \end{pmatrix}. \tag{9.1}
+# \{\delta_i - \pi(\phi; z_i)\} \, z_i \\ y_i - \theta \end{pmatrix}. \tag{11.1}
 # $$
 #
 # No inverse weights appear, since every unit now has an outcome. The sampler's two steps are named
 # for *imputation* and *posterior*, and the second is just algorithm 3.1.
 #
-# > **Algorithm 9.1 (BDA).** Repeat two steps. *I-step:* given the current $\gamma^*$ and $\phi^*$,
+# > **Algorithm 11.1 (BDA).** Repeat two steps. *I-step:* given the current $\gamma^*$ and $\phi^*$,
 # > impute each missing outcome from $N(\beta^{*\prime} x_i - \phi_2^* \sigma^{*2}, \sigma^{*2})$,
-# > the tilted density of equation (8.2). *P-step:* on the completed data, solve
+# > the tilted density of equation (10.2). *P-step:* on the completed data, solve
 # > $U_n(\hat\zeta) = 0$ and compute $\hat\Sigma$ there; draw $\eta^* \sim N(0, \hat\Sigma / n)$;
 # > and solve $U_n(\zeta^*) = \eta^*$ for the new parameters.
 #
@@ -264,28 +264,28 @@ between kept draws.
 
 # %% [markdown]
 # For an outcome with two values, `bp.bda` uses a logistic outcome model, and the I-step moves its
-# log odds by $-\phi_2^*$. Both ways of imputing rest on equation (8.2), which needs a logistic
+# log odds by $-\phi_2^*$. Both ways of imputing rest on equation (10.2), which needs a logistic
 # response model, so `bp.bda` and `bp.fi` refuse any other.
 #
 # ## Where it breaks: a weak instrument
 #
 # > **Beyond the paper.** The paper studies BDA with strong instruments only, and there its
-# > intervals cover well, as [chapter 10](10_study_two.ipynb) confirms. This section is our own
+# > intervals cover well, as [chapter 12](12_study_two.ipynb) confirms. This section is our own
 # > finding.
 #
 # Ordinary data augmentation is a *Gibbs sampler*: its two steps draw from the conditional
-# distributions of one joint posterior, and the chain converges to that posterior. Algorithm 9.1
+# distributions of one joint posterior, and the chain converges to that posterior. Algorithm 11.1
 # has no such guarantee. Its P-step correlates the perturbation of $\phi$ with that of $\gamma$,
 # through $\hat\Sigma$. A draw that raises the respondents' mean tends to raise $\phi_2^*$ too. The
 # next I-step imputes from that raised mean, so the nonrespondents look higher, which pushes
 # $\phi_2$ back down. Some of the noise cancels, and the chain spreads too little.
 #
-# Exercise 9.4 works out how much, for a large sample with $\phi_2$ near zero. With $q$ the
+# Exercise 11.4 works out how much, for a large sample with $\phi_2$ near zero. With $q$ the
 # nonresponse rate,
 #
 # $$
 # \frac{\text{variance of } \phi_2^* \text{ in the chain}}{\text{sampling variance of } \hat\phi_2}
-# = 1 - \frac{2 q \lambda^2}{1 + \lambda}. \tag{9.2}
+# = 1 - \frac{2 q \lambda^2}{1 + \lambda}. \tag{11.2}
 # $$
 #
 # In this setting $\lambda$ is the share of the outcome's variance, given $x_1$, that the instrument
@@ -324,7 +324,7 @@ ratios = pd.DataFrame(ratios).T
 # %% tags=["hide-input"]
 lam = np.linspace(0, 1, 100)
 fig, ax = plt.subplots()
-ax.plot(lam, np.sqrt(1 - lam**2 / (1 + lam)), color="grey", label="Equation (9.2)")
+ax.plot(lam, np.sqrt(1 - lam**2 / (1 + lam)), color="grey", label="Equation (11.2)")
 ax.plot(ratios["paper"], "o", color=COLOURS["BDA"], label="The paper's P-step")
 ax.plot(
     ratios["decoupled"], "s", color=COLOURS["BDA"], mfc="white", label="Decoupled"
@@ -337,14 +337,14 @@ plt.show()
 
 # %% [markdown]
 # **Figure.** As the instrument weakens, the paper's posterior becomes too narrow, much as equation
-# (9.2) predicts; the curve is its square root. The decoupled one keeps its width. <!-- alt: A
+# (11.2) predicts; the curve is its square root. The decoupled one keeps its width. <!-- alt: A
 # curve falls from 1 to about 0.7 as missing information rises. Filled circles follow it down,
 # while open squares stay near 1. -->
 
 # %% [markdown]
 # Does it matter for the mean? We draw 200 samples of 500 units with a slope of 0.5, and count how
 # often each 95% interval holds the true mean of zero. This instrument explains a fifth of the
-# outcome's variance, so it easily passes the $F$ check of chapter 8. To save time, `bda_each` runs
+# outcome's variance, so it easily passes the $F$ check of chapter 10. To save time, `bda_each` runs
 # one short chain on every sample at once, and we take the central 95% of its draws. With so weak an
 # instrument some FI fits ask for more imputations; we count them as they are.
 
@@ -415,7 +415,7 @@ FI's and cover {paper.coverage:.1%} of the time, against {table.coverage["FI"]:.
 #
 # $$
 # \sum_{i=1}^n \left\{ \frac{\delta_i}{\operatorname{expit}(\phi_1' x_i + c \, y_i)} - 1 \right\}
-# \hat\pi_i \, x_i = 0. \tag{9.3}
+# \hat\pi_i \, x_i = 0. \tag{11.3}
 # $$
 #
 # The factor $\hat\pi_i$ is the probability fitted under missing at random. Any function of $x_i$
@@ -472,7 +472,7 @@ mainly because only {1 - nhefs.responded.mean():.0%} of the outcomes are missing
 # %% [markdown]
 # Contrast a yes-or-no item from NHANES II, another American health survey: whether a person had a
 # high level of lead in the blood. The analysis uses the survey's weights, strata and clusters,
-# which [chapter 13](13_complex_surveys.ipynb) explains.
+# which [chapter 15](15_complex_surveys.ipynb) explains.
 
 # %%
 lead = bp.CrossSection(
@@ -523,7 +523,7 @@ whether to take it, the whole curve belongs in the report.
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 9.1: A question for the posterior
+# ### Exercise 11.1: A question for the posterior
 #
 # *Easy; code, interpretation.* From the draws of `bda`, find the posterior probability that larger
 # outcomes respond less often. Does this test whether the data are missing at random?
@@ -540,7 +540,7 @@ print(f"{(bda.draws['response:y'] < 0).mean():.3f}")
 # these data about as well. So it is no test of that assumption.
 
 # %% [markdown]
-# ### Exercise 9.2: The chain's memory
+# ### Exercise 11.2: The chain's memory
 #
 # *Medium; code.* The text claims that a draw of $\phi_2^*$ inherits a fraction $\lambda$ of the
 # previous one's error. Check it with our own `i_step` and `p_step`: hold $\gamma$ at its estimate,
@@ -568,7 +568,7 @@ print(
 # while $\lambda = 0.95$ needs about 90 steps to shrink an error a hundredfold.
 
 # %% [markdown]
-# ### Exercise 9.3: A tipping point
+# ### Exercise 11.3: A tipping point
 #
 # *Medium; code, interpretation.* A report claims that fewer than 8% of people had high blood lead.
 # Find the $c$ at which the estimate reaches 8%, and state it as an odds ratio that a reader could
@@ -590,7 +590,7 @@ and blood pressure. The interval's upper end reaches 8% sooner still.
 """)
 
 # %% [markdown]
-# ### Exercise 9.4: Why the chain is too narrow
+# ### Exercise 11.4: Why the chain is too narrow
 #
 # *Hard; derivation.* Let $d_t$ be the distance of the chain's $\phi_2^*$ from $\hat\phi_2$ at step
 # $t$, scaled so that with complete data its variance would be 1. Take as given that, near
@@ -604,7 +604,7 @@ and blood pressure. The interval's upper end reaches 8% sooner still.
 # P-step's perturbation that is shared with $\gamma^*$; it returns with the opposite sign through
 # the next imputations. The term $r_t$ is the rest of the perturbation, of variance $1 - q\lambda$,
 # plus imputation noise of variance $(1 - q)\lambda$. The sampling variance of $\hat\phi_2$ is
-# $1/(1 - \lambda)$. Derive equation (9.2), and show that the ratio is 1 if the returning term is
+# $1/(1 - \lambda)$. Derive equation (11.2), and show that the ratio is 1 if the returning term is
 # independent of $a_{t-1}$.
 
 # %% [markdown]
@@ -619,7 +619,7 @@ and blood pressure. The interval's upper end reaches 8% sooner still.
 # $$
 #
 # So $V = (1 + \lambda - 2q\lambda^2)/(1 - \lambda^2)$, and multiplying by $1 - \lambda$ gives
-# equation (9.2). Decoupling removes the covariance term, which leaves $V = 1/(1 - \lambda)$. A
+# equation (11.2). Decoupling removes the covariance term, which leaves $V = 1/(1 - \lambda)$. A
 # simulation of the recursion confirms the algebra.
 
 # %%

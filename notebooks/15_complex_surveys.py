@@ -129,11 +129,11 @@ the naive interval leaves that source of error out.
 # \delta_i \pi_i^{-1}\, U(\theta; x_i, y_i)
 # \end{pmatrix},
 # \qquad
-# U_n(\zeta) = \frac{1}{n} \sum_i u_i(\zeta), \tag{13.1}
+# U_n(\zeta) = \frac{1}{n} \sum_i u_i(\zeta), \tag{15.1}
 # $$
 #
 # where $\zeta = (\phi, \theta)$, and $U = y - \theta$ for a mean. Multiplying every weight by a
-# constant leaves the root where it was, so we may scale them to average 1. Here is equation (13.1)
+# constant leaves the root where it was, so we may scale them to average 1. Here is equation (15.1)
 # in numpy.
 
 # %%
@@ -162,7 +162,7 @@ zeta = optimize.root(equations, [2, 0, 0, 0, 0, 0, 0, 85], tol=1e-12).x
 #
 # $$
 # \hat V = \frac{1}{n^2} \sum_h \frac{n_h}{n_h - 1}
-# \sum_{c=1}^{n_h} (t_{hc} - \bar t_h)(t_{hc} - \bar t_h)'. \tag{13.2}
+# \sum_{c=1}^{n_h} (t_{hc} - \bar t_h)(t_{hc} - \bar t_h)'. \tag{15.2}
 # $$
 #
 # To see why, note that $n U_n$ is the sum of all the totals. A stratum's $n_h$ totals are
@@ -198,12 +198,12 @@ wald
 # ### Few degrees of freedom
 #
 # The library agrees, and reports the *design degrees of freedom* $\nu$: the number of clusters less
-# the number of strata. Equation (13.2) rests on $\nu$ independent comparisons, however many people
+# the number of strata. Equation (15.2) rests on $\nu$ independent comparisons, however many people
 # were examined, so $\hat V$ is itself noisy. PS allows for that with a $t_\nu$ quantile. BPS does
 # the same in the first of the two steps of [chapter 3](03_bayesian_propensity_score.ipynb), drawing
 #
 # $$
-# \eta^* = z \sqrt{\nu / s}, \qquad z \sim N(0, \hat V), \quad s \sim \chi^2_\nu, \tag{13.3}
+# \eta^* = z \sqrt{\nu / s}, \qquad z \sim N(0, \hat V), \quad s \sim \chi^2_\nu, \tag{15.3}
 # $$
 #
 # which is a multivariate $t$, and then solves $U_n(\zeta) = \eta^*$ as before. With more equations
@@ -267,7 +267,7 @@ these {delta.sum():,} respondents carry as much information about mean zinc as r
 # %% [markdown]
 # ## Other targets
 #
-# Nothing in equation (13.1) required $U = y - \theta$. Any function whose population average is
+# Nothing in equation (15.1) required $U = y - \theta$. Any function whose population average is
 # zero at the target will do, and the `estimand` argument chooses it.
 #
 # | Target | $U(\theta; x, y)$ | `estimand=` |
@@ -336,7 +336,7 @@ an estimated {odds.loc["highbp", 0.5]:.1f} times the odds of high lead that othe
 # smallest outcome at which $\hat F$ reaches the level that this asks for:
 #
 # $$
-# \theta^* = \hat F^{-1}(p - \eta_2^* / W), \tag{13.4}
+# \theta^* = \hat F^{-1}(p - \eta_2^* / W), \tag{15.4}
 # $$
 #
 # with the weights of that draw's $\phi^*$. So we perturb the *level* and read off the data, and no
@@ -544,7 +544,7 @@ report PS or merge the categories that the warning names.
 # Next come a contrast between the groups, the median, a slope, and the log odds ratio between the
 # groups of an outcome above a threshold. The last target is the odds $\theta$ of being above it.
 # With $y$ recoded to 0 or 1 its equation is $U = y(1 + \theta) - \theta$, an example of those that
-# [chapter 14](14_own_equations.ipynb) teaches you to write. Each true value is computed from the
+# [chapter 17](17_own_equations.ipynb) teaches you to write. Each true value is computed from the
 # whole population.
 
 # %%
@@ -659,13 +659,13 @@ for any target, which explains part of it. The clumps add to that.
 # %% [markdown]
 # The shortest interval slides towards whichever end the observations happen to crowd, and so it
 # chases noise. Its length is the minimum of many noisy lengths, which makes it too short on
-# average. The equal-tailed interval has no such freedom: by equation (13.4) it is in effect an
+# average. The equal-tailed interval has no such freedom: by equation (15.4) it is in effect an
 # interval for the level, carried through $\hat F^{-1}$. That is why `bpslib` departs from the
 # paper's HPD for quantiles.
 #
 # ## Where it breaks
 #
-# **A stratum with one cluster** allows no comparison, and equation (13.2) would divide by zero.
+# **A stratum with one cluster** allows no comparison, and equation (15.2) would divide by zero.
 
 # %%
 lonely = people[(people.stratid != 1) | (people.psuid == 1)]
@@ -676,7 +676,7 @@ except bp.BpsError as error:
 
 # %% [markdown]
 # The message lists the ways forward, and the survey's documentation should decide among them. The
-# usual cause, though, is that someone deleted rows to study a subpopulation, and exercise 13.2
+# usual cause, though, is that someone deleted rows to study a subpopulation, and exercise 15.2
 # shows the right way to do that.
 #
 # **A group that lies in few clusters** has fewer degrees of freedom than the design, but `by=`
@@ -695,12 +695,12 @@ pd.DataFrame({"own df": own, "implied coverage": implied.round(3)})
 # this figure drops below 90%. Analysing one region alone, with zero weights elsewhere, gives it its
 # own $\nu$.
 #
-# **Very few clusters** give equation (13.3) heavy tails, so perturbations with no root become
+# **Very few clusters** give equation (15.3) heavy tails, so perturbations with no root become
 # common even when nonresponse is not clustered. The warning and the remedy are the same as above.
 #
 # **The optimal methods** of [chapter 6](06_optimal_estimation.ipynb) need the inverse of the
 # covariance, which a few clusters cannot supply. Under a design, `ops` and `obps` therefore weigh
-# the equations as if units were independent, and take their spread from equation (13.2). They are
+# the equations as if units were independent, and take their spread from equation (15.2). They are
 # no longer sure to beat PS. Panels and `kc` take a design too, while `fi` and `bda` refuse one.
 #
 # **Some features of real designs are not represented.** There is no finite population correction,
@@ -721,7 +721,7 @@ pd.DataFrame({"own df": own, "implied coverage": implied.round(3)})
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 13.1: A proportion in place of a coarse quantile
+# ### Exercise 15.1: A proportion in place of a coarse quantile
 #
 # *Easy; code, interpretation.* Estimate the share of people whose zinc is below 70 µg/dL, with and
 # without the design. Take care that a missing value stays missing. Is the design effect the same as
@@ -746,7 +746,7 @@ so no single factor can repair all naive intervals.
 """)
 
 # %% [markdown]
-# ### Exercise 13.2: A subpopulation
+# ### Exercise 15.2: A subpopulation
 #
 # *Medium; code, interpretation.* Estimate mean zinc for race code 3, with an intercept as the only
 # term of the response model. Try deleting the other rows, and then giving them a weight of zero.
@@ -770,12 +770,12 @@ small
 Markdown(f"""
 Deleting rows also deletes the clusters that happen to hold nobody from the group, as though they
 had never been drawn. But a total of zero is information about how clusters vary. Zero weights keep
-those clusters in equation (13.2). The degrees of freedom count only the clusters and strata that
+those clusters in equation (15.2). The degrees of freedom count only the clusters and strata that
 hold members, and fall to {small.diagnostics["design_df"]}.
 """)
 
 # %% [markdown]
-# ### Exercise 13.3: The design effect of clustering
+# ### Exercise 15.3: The design effect of clustering
 #
 # *Medium; derivation, code.* An unweighted sample has $k$ clusters of $m$ units, who all respond.
 # Outcomes have variance $\sigma^2$, and correlation $\rho$ within a cluster. Show that the design
@@ -806,7 +806,7 @@ print(f"formula {1 + 19 * rho:.1f}, estimated {effect:.1f}")
 # a slight correlation matters when clusters are as large as those of NHANES II.
 
 # %% [markdown]
-# ### Exercise 13.4: Ten clusters
+# ### Exercise 15.4: Ten clusters
 #
 # *Hard; code, interpretation.* Draw two villages from each stratum. Predict the coverage of
 # "estimate $\pm 1.96$ standard errors", then compare it by simulation with the interval of `ps`.

@@ -99,7 +99,7 @@ it more confident. Nonresponse of this kind is called *nonignorable*, or not mis
 # The natural repair is to put the outcome in the response model:
 #
 # $$
-# \pi(\phi; x_{1i}, y_i) = \operatorname{expit}(\phi_1' x_{1i} + \phi_2 y_i), \tag{8.1}
+# \pi(\phi; x_{1i}, y_i) = \operatorname{expit}(\phi_1' x_{1i} + \phi_2 y_i), \tag{10.1}
 # $$
 #
 # where $\operatorname{expit}(t) = 1/(1 + e^{-t})$ and $x_{1i}$ includes the intercept. (We shall
@@ -116,21 +116,21 @@ it more confident. Nonresponse of this kind is called *nonignorable*, or not mis
 #
 # $$
 # f_0(y \mid x) \propto f_1(y \mid x) \, \frac{1 - \pi(\phi; x_1, y)}{\pi(\phi; x_1, y)}
-# \propto f_1(y \mid x) \, e^{-\phi_2 y}. \tag{8.2}
+# \propto f_1(y \mid x) \, e^{-\phi_2 y}. \tag{10.2}
 # $$
 #
-# The middle factor is the odds of *not* responding, and the last step uses equation (8.1).
+# The middle factor is the odds of *not* responding, and the last step uses equation (10.1).
 # Multiplying a density by an exponential is called *tilting* it; the paper takes this device from
 # [Kim and Yu (2011)](../book/bibliography.md#kim2011semiparametric). If respondents are
-# $N(\mu, \sigma^2)$, then nonrespondents are $N(\mu - \phi_2 \sigma^2, \sigma^2)$, as exercise 8.1
+# $N(\mu, \sigma^2)$, then nonrespondents are $N(\mu - \phi_2 \sigma^2, \sigma^2)$, as exercise 10.1
 # asks you to show.
 #
 # > **Mind the sign.** A negative $\phi_2$ makes large outcomes respond less, so nonrespondents lie
 # > higher. Section 6 of the paper prints $\pi$ with the opposite sign to the one that its odds
-# > $e^{-\phi_2 y}$ require. This book uses equations (8.1) and (8.2) throughout.
+# > $e^{-\phi_2 y}$ require. This book uses equations (10.1) and (10.2) throughout.
 #
 # Now forget the covariates for a moment. Suppose that 70% respond and their outcomes are standard
-# normal. Pick any $\phi_2$ you like, and equation (8.2) supplies nonrespondents to go with it.
+# normal. Pick any $\phi_2$ you like, and equation (10.2) supplies nonrespondents to go with it.
 
 # %% tags=["hide-input"]
 grid = np.linspace(-4, 4, 200)
@@ -158,7 +158,7 @@ plt.show()
 #
 # ## An instrument breaks the tie
 #
-# > **Definition 8.1 (instrument).** A variable $x_2$, known for everyone, is a nonresponse
+# > **Definition 10.1 (instrument).** A variable $x_2$, known for everyone, is a nonresponse
 # > instrument if (a) it predicts $y$ given $x_1$, and (b) it has no effect on response given $x_1$
 # > and $y$.
 #
@@ -183,7 +183,7 @@ plt.show()
 # $$
 # \frac{1}{n} \sum_{i=1}^n \left\{ \frac{\delta_i}{\pi(\phi; x_{1i}, y_i)} - 1 \right\}
 # \begin{pmatrix} x_{1i} \\ x_{2i} \end{pmatrix} = 0, \qquad
-# \frac{1}{n} \sum_{i=1}^n \frac{\delta_i (y_i - \theta)}{\pi(\phi; x_{1i}, y_i)} = 0. \tag{8.3}
+# \frac{1}{n} \sum_{i=1}^n \frac{\delta_i (y_i - \theta)}{\pi(\phi; x_{1i}, y_i)} = 0. \tag{10.3}
 # $$
 #
 # This is the estimator of [Kott and Chang (2010)](../book/bibliography.md#kott2010using), KC for
@@ -236,7 +236,7 @@ of PS, because $\phi_2$ had to be learnt.
 
 # %% [markdown]
 # To see the instrument at work, fix $\phi_2$, calibrate on $x_1$ alone, and ask how far the
-# weighted mean of $x_2$ is from its known value. By equation (8.1), a weight is
+# weighted mean of $x_2$ is from its known value. By equation (10.1), a weight is
 # $1 + e^{-\phi_1' x_1} e^{-\phi_2 y}$. The code calls $\phi_2$ `tilt`, and uses `softmax`, which
 # exponentiates and then scales to a total of one. The intercept absorbs the scaling.
 
@@ -282,7 +282,7 @@ plt.show()
 # poorly is called *weak*. `bp.kc` measures its strength by the $F$ statistic for adding it to the
 # respondents' regression of $y$ on $x_1$, reports that as `diagnostics["instrument_f"]`, and warns
 # below 10. It also accepts several instruments at once, response curves other than the logistic,
-# and the targets and survey designs of [chapter 13](13_complex_surveys.ipynb).
+# and the targets and survey designs of [chapter 15](15_complex_surveys.ipynb).
 #
 # ## Fractional imputation
 #
@@ -291,21 +291,21 @@ plt.show()
 # usual way:
 #
 # $$
-# y \mid x, \delta = 1 \sim N(\beta' x, \sigma^2), \qquad \gamma = (\beta, \sigma). \tag{8.4}
+# y \mid x, \delta = 1 \sim N(\beta' x, \sigma^2), \qquad \gamma = (\beta, \sigma). \tag{10.4}
 # $$
 #
 # Here $x$ holds both $x_1$ and the instrument. With complete data we would estimate $\phi$ from the
 # logistic score $s(\phi; \delta, x_1, y) = (\delta - \pi)(x_1', y)'$. For a nonrespondent we use
-# its expected value under equation (8.2) instead, which gives the *mean score* equation:
+# its expected value under equation (10.2) instead, which gives the *mean score* equation:
 #
 # $$
 # \sum_{\delta_i = 1} s(\phi; 1, x_{1i}, y_i) +
-# \sum_{\delta_i = 0} E_0 \{ s(\phi; 0, x_{1i}, Y) \} = 0. \tag{8.5}
+# \sum_{\delta_i = 0} E_0 \{ s(\phi; 0, x_{1i}, Y) \} = 0. \tag{10.5}
 # $$
 #
 # Here $E_0$ averages the unseen outcome $Y$ over $f_0(y \mid x_i)$.
 #
-# > **If you are reading the paper.** Equation (8.5) is that of its appendix D. Its section 2
+# > **If you are reading the paper.** Equation (10.5) is that of its appendix D. Its section 2
 # > prints a likelihood that averages $1 - \pi$ over $f_1$, where the population's density belongs.
 # > Maximising that does not recover $\phi$.
 #
@@ -315,13 +315,13 @@ plt.show()
 # average of imputed values. It draws them only once, and changes their weights as $\phi_2$
 # changes. The two steps are named for *expectation* and *maximisation*.
 #
-# > **Algorithm 8.1 (fractional imputation).** Draw $b$ values $y_{ij}^*$ for each nonrespondent
+# > **Algorithm 10.1 (fractional imputation).** Draw $b$ values $y_{ij}^*$ for each nonrespondent
 # > from the fitted $f_1(y \mid x_i)$. Then repeat two steps until $\phi$ settles. *E-step:* give
 # > value $j$ the weight $w_{ij} \propto e^{-\phi_2 y_{ij}^*}$, so that each unit's weights add up
-# > to one. *M-step:* fit the logistic regression of equation (8.1) to the respondents and the
+# > to one. *M-step:* fit the logistic regression of equation (10.1) to the respondents and the
 # > weighted imputed values. Finally, average the observed and the weighted imputed outcomes.
 #
-# We fit equation (8.4) and draw 50 values a unit. Sorting the nonrespondents by $x_2$ hands out the
+# We fit equation (10.4) and draw 50 values a unit. Sorting the nonrespondents by $x_2$ hands out the
 # random numbers in the order that `bpslib` uses here, so that we can compare answers exactly.
 
 # %%
@@ -398,7 +398,7 @@ fi.summary().round(2)
 
 # %% [markdown]
 # The warning has gone, and the estimate has moved a little further from the respondents. It agrees
-# with KC to within a standard error, although equation (8.4) is not exact here: our outcome is
+# with KC to within a standard error, although equation (10.4) is not exact here: our outcome is
 # normal in the population, and so not quite normal among respondents.
 #
 # > **Beyond the paper.** The paper gives FI no standard error. Write each imputed value as
@@ -462,7 +462,7 @@ Markdown(rf"""
 Over all {pooled.replicates["KC"]:,} samples, KC covers {pooled.coverage["KC"]:.1%} of the time and
 FI {pooled.coverage["FI"]:.1%}, with a Monte Carlo error of about
 {100 * pooled.coverage_mcse.max():.1f} points. A single scenario's band is wide at this size;
-[chapter 10](10_study_two.ipynb) has the full study.
+[chapter 12](12_study_two.ipynb) has the full study.
 """)
 
 # %% [markdown]
@@ -569,9 +569,9 @@ nonrespondents can look like. Its extra precision comes from that model, and is 
 
 # %% [markdown]
 # Taken to the limit, this lets FI return a number with no instrument at all, identified by nothing
-# but the assumed shapes of the two models. `bp.fi` warns when you ask for that (exercise 8.4). When
+# but the assumed shapes of the two models. `bp.fi` warns when you ask for that (exercise 10.4). When
 # no instrument is credible, the sound course is the sensitivity analysis of the
-# [next chapter](09_data_augmentation.ipynb).
+# [next chapter](11_data_augmentation.ipynb).
 #
 # ## Summary
 #
@@ -587,9 +587,9 @@ nonrespondents can look like. Its extra precision comes from that model, and is 
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 8.1: Tilting a normal and a coin
+# ### Exercise 10.1: Tilting a normal and a coin
 #
-# *Easy; derivation.* Use equation (8.2) to find the nonrespondents' distribution when respondents
+# *Easy; derivation.* Use equation (10.2) to find the nonrespondents' distribution when respondents
 # are $N(\mu, \sigma^2)$, and when they answer yes ($y = 1$) with probability $p$. Check the first
 # numerically.
 
@@ -617,7 +617,7 @@ print(f"{np.average(values, weights=tilted):.3f}")
 # $\phi_2 = -0.5$.
 
 # %% [markdown]
-# ### Exercise 8.2: A yes-or-no question
+# ### Exercise 10.2: A yes-or-no question
 #
 # *Medium; code.* Make 4,000 units with a standard normal instrument $x$, an answer that is yes with
 # probability $\operatorname{expit}(2x)$, and response probability
@@ -644,11 +644,11 @@ assert all(fit.interval()[0] < 0.5 < fit.interval()[1] for fit in fits[1:])
 Markdown("""
 PS misses, and the other two cover. Seeing an outcome with two values, `bp.fi` fits a logistic
 outcome model. It then gives each nonrespondent both answers, with the exact weights of exercise
-8.1, so nothing is random.
+10.1, so nothing is random.
 """)
 
 # %% [markdown]
-# ### Exercise 8.3: A second instrument
+# ### Exercise 10.3: A second instrument
 #
 # *Medium; code, interpretation.* A second instrument gives more equations than unknowns, and
 # `bp.kc` then applies an over-identification test, like that of
@@ -672,9 +672,9 @@ print(f"J = {wrong.diagnostics['j_statistic']:.0f} on 1 degree of freedom")
 # would agree on the same wrong answer.
 
 # %% [markdown]
-# ### Exercise 8.4: No instrument
+# ### Exercise 10.4: No instrument
 #
-# *Hard; derivation, code.* Let respondents be $N(\mu(x), \sigma^2)$. Show that equation (8.1)
+# *Hard; derivation, code.* Let respondents be $N(\mu(x), \sigma^2)$. Show that equation (10.1)
 # implies
 #
 # $$

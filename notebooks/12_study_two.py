@@ -94,8 +94,8 @@ COLOURS = bp.plots.COLOURS
 # | FI | Imputes 20 weighted values a unit | That, and respondents' $y$ normal and linear in $x$ |
 # | BDA | Alternates imputing outcomes and drawing parameters | The same as FI |
 #
-# KC and FI come from [chapter 8](08_nonignorable.ipynb), and BDA from
-# [chapter 9](09_data_augmentation.ipynb). The response model is slightly wrong under R2, and the
+# KC and FI come from [chapter 10](10_nonignorable.ipynb), and BDA from
+# [chapter 11](11_data_augmentation.ipynb). The response model is slightly wrong under R2, and the
 # outcome model is wrong under $m_2$ and $m_3$.
 #
 # **Performance measures.** Bias; coverage; and the *relative standard deviation*, which is the
@@ -130,7 +130,7 @@ plt.show()
 # settles at $E(\pi y)/E(\pi)$, so its bias is
 #
 # $$
-# \frac{E(\pi y)}{E(\pi)} - \theta = \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}. \tag{10.1}
+# \frac{E(\pi y)}{E(\pi)} - \theta = \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}. \tag{12.1}
 # $$
 #
 # Both $x$ and $e$ are normal, so Gauss-Hermite quadrature gives these expectations with no random
@@ -162,7 +162,7 @@ pd.DataFrame({"by hand": exact, "paper": paper_cc}).round(3)
 Markdown(rf"""
 The calculation matches the paper's complete-case biases to within
 {(exact - paper_cc.to_numpy()).abs().max():.3f}. This also settles a doubt. The paper writes
-$x \sim N(0, 0.5)$ without saying whether 0.5 is a variance, and Exercise 10.1 shows that the
+$x \sim N(0, 0.5)$ without saying whether 0.5 is a variance, and Exercise 12.1 shows that the
 other reading misses badly. The bias is largest under $m_3$, where $y$ varies most and so response
 does too.
 """)
@@ -405,7 +405,7 @@ two methods fit the same models.
 each with a Monte Carlo error of {100 * overall.coverage_mcse["BDA"]:.1f} points. BDA's intervals
 are on average {1 - (length.BDA / length.FI).mean():.1%} shorter than FI's. Some of that is the
 usual loss of an HPD interval made from a finite number of draws, and some is the narrowing by
-the P-step that [chapter 9](09_data_augmentation.ipynb) explains.
+the P-step that [chapter 11](11_data_augmentation.ipynb) explains.
 
 **BDA needs no Taylor linearisation.** *True by construction.* Its interval comes from the draws,
 whereas KC and FI each need a variance formula of their own. BDA pays in computing time.
@@ -424,12 +424,12 @@ probit is very close to logit here, and a straight line captures most of each me
 #
 # Every cell of the study shares two pieces of luck. The instrument is *strong*, since $x$ explains
 # at least two thirds of the variance of $y$. And it is *valid*, since $x$ has no effect of its own
-# on response. Strength can be read from the data, and [chapter 16](16_when_to_trust.ipynb) shows
+# on response. Strength can be read from the data, and [chapter 20](20_when_to_trust.ipynb) shows
 # what a weak instrument does. Validity cannot, so it is the greater danger. Let us give $x$ a
 # direct effect $\kappa$ on response,
 #
 # $$
-# \pi = \operatorname{expit}(0.8 - 0.2y + \kappa x), \tag{10.2}
+# \pi = \operatorname{expit}(0.8 - 0.2y + \kappa x), \tag{12.2}
 # $$
 #
 # and analyse the data as before. We use KC and FI, since BDA follows FI so closely and costs more.
@@ -479,7 +479,7 @@ check of the library's looks for this fault. The methods see that units
 with large $x$ respond more. Their model lets $x$ act only through $y$, so they conclude that
 large outcomes respond more, and correct in the wrong direction. Whether an instrument is valid is
 a judgement about the survey. Where you doubt it, report a sensitivity analysis, as in
-[chapter 9](09_data_augmentation.ipynb).
+[chapter 11](11_data_augmentation.ipynb).
 """)
 
 # %% [markdown]
@@ -495,7 +495,7 @@ a judgement about the survey. Where you doubt it, report a sensitivity analysis,
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 10.1: Variance or standard deviation?
+# ### Exercise 12.1: Variance or standard deviation?
 #
 # *Easy; code, interpretation.* Suppose that 0.5 were the standard deviation of $x$. Recompute the
 # complete-case bias for cell R1 $m_3$, and the mean of $y$ under $m_2$. Which reading did the
@@ -519,10 +519,10 @@ print(
 # like the other two functions, only when the variance is 0.5.
 
 # %% [markdown]
-# ### Exercise 10.2: A rule of thumb for the bias
+# ### Exercise 12.2: A rule of thumb for the bias
 #
 # *Medium; derivation, code.* Let $\pi(y) = \operatorname{expit}(\phi_0 + \phi_2 y)$. Expand $\pi$
-# about $\theta$ in equation (10.1) to show that the complete-case bias is about
+# about $\theta$ in equation (12.1) to show that the complete-case bias is about
 # $\phi_2\{1 - \pi(\theta)\}\operatorname{Var}(y)$. How good is this in the three R1 cells?
 
 # %% [markdown]
@@ -544,7 +544,7 @@ pd.DataFrame({"variance": variance, "rule": rule, "exact": exact["R1"]}).round(3
 # only with its root, which is why complete cases do so much worse under $m_3$.
 
 # %% [markdown]
-# ### Exercise 10.3: Predict the coverage of complete cases
+# ### Exercise 12.3: Predict the coverage of complete cases
 #
 # *Medium; derivation, code.* An estimate is normal with bias $b$ and standard deviation $s$, and
 # its interval is $\pm 1.96s$. Derive its coverage, and compare with the stored CC results. What
@@ -570,9 +570,9 @@ predicted.assign(stored=cc.coverage).round(2)
 # a nonresponse adjustment more than a small one does.
 
 # %% [markdown]
-# ### Exercise 10.4: Could the data have told you?
+# ### Exercise 12.4: Could the data have told you?
 #
-# *Hard; derivation, interpretation, code.* Take $\kappa = 0.4$ in equation (10.2), with $m_1$.
+# *Hard; derivation, interpretation, code.* Take $\kappa = 0.4$ in equation (12.2), with $m_1$.
 # Show that the response rate hardly varies with $x$. What will FI conclude about $\phi_2$, the
 # coefficient of $y$, and is its estimate of the mean right? Check on one sample of 20,000.
 

@@ -79,7 +79,7 @@ data[["age_group", "sex", *incomes[:4]]].head(8).round(2)
 # it works with
 #
 # $$
-# \delta^*_{it} = \delta_{i1}\,\delta_{i2} \cdots \delta_{it}, \tag{11.1}
+# \delta^*_{it} = \delta_{i1}\,\delta_{i2} \cdots \delta_{it}, \tag{13.1}
 # $$
 #
 # which is 1 while the household has a perfect record and 0 ever after. (This star is the paper's,
@@ -133,7 +133,7 @@ plt.show()
 
 # %%
 y = data[incomes].to_numpy()
-stayed = np.cumprod(~np.isnan(y), axis=1).astype(bool)  # equation (11.1)
+stayed = np.cumprod(~np.isnan(y), axis=1).astype(bool)  # equation (13.1)
 stayers_mean = y.mean(axis=0, where=stayed)
 
 # %% tags=["hide-input"]
@@ -183,7 +183,7 @@ the growth at {stayers_mean[-1] / stayers_mean[0] - 1:.0%}.
 #
 # $$
 # \pi_{it} = \Pr(\delta_{it} = 1 \mid \delta^*_{i,t-1} = 1,\ x_i,\ y_{i1}, \dots, y_{iT})
-#          = \operatorname{expit}(z_{it}'\phi_t). \tag{11.2}
+#          = \operatorname{expit}(z_{it}'\phi_t). \tag{13.2}
 # $$
 #
 # The probability is conditional on every income, past and future, yet only last year's appears in
@@ -204,7 +204,7 @@ the growth at {stayers_mean[-1] / stayers_mean[0] - 1:.0%}.
 # \vdots \cr
 # \delta^*_{i,T-1}\,(\delta_{iT} - \pi_{iT})\,z_{iT} \cr
 # \delta^*_{iT}\,(y_{iT} - \theta)/\pi_i
-# \end{pmatrix}. \tag{11.3}
+# \end{pmatrix}. \tag{13.3}
 # $$
 #
 # Each household adds one vector to this sum, and households are independent. However strongly a
@@ -213,7 +213,7 @@ the growth at {stayers_mean[-1] / stayers_mean[0] - 1:.0%}.
 #
 # > **Two corrections.** The paper's section 8 prints the last row as
 # > $\delta^*_{iT}\,y_{iT}/\pi_i - \theta$ in the stack and in $\hat\Sigma$, but solves the form
-# > above when it draws $\theta$. The two must match, and [chapter 12](12_real_panel.ipynb) shows
+# > above when it draws $\theta$. The two must match, and [chapter 14](14_real_panel.ipynb) shows
 # > what happens if they do not. Its response model also shows no intercept, and we include one.
 #
 # ### By hand
@@ -452,7 +452,7 @@ The middle columns are posterior medians. Read against them, the findings fare a
 # of that imbalance already. In chapter 6 the gain was large because the outcome was curved in a
 # continuous covariate. Here the auxiliary variables are a few categories, so we are close to the
 # saturated model of exercise 6.2, which leaves nothing to gain. We cannot tell from synthetic data
-# how large the gain is in KLIPS itself. Exercise 11.3 looks for a better auxiliary variable.
+# how large the gain is in KLIPS itself. Exercise 13.3 looks for a better auxiliary variable.
 #
 # ## Do the intervals cover?
 #
@@ -540,7 +540,7 @@ plt.show()
 # %% [markdown]
 # ## Where it breaks
 #
-# Equation (11.2) lets leaving depend on last year's income. But a household may well leave because
+# Equation (13.2) lets leaving depend on last year's income. But a household may well leave because
 # of what has happened *since*: a new job, say, and a move to another city. We can try both stories
 # on the same incomes, with 100,000 households so that sampling error hardly matters. `lag=1` ties
 # response to the previous income and `lag=0` to the current one.
@@ -586,14 +586,14 @@ When the current income drives response, weighting removes
 to this year's. What remains is {-bad["PS error"] / bad["PS se"]:.0f} standard errors, and no
 interval allows for it. Nor does the balance check raise an alarm: its worst standardised
 difference is {bad["worst imbalance"]:.3f}, where 0.1 is the usual threshold. This is nonignorable
-nonresponse, the subject of [chapter 8](08_nonignorable.ipynb).
+nonresponse, the subject of [chapter 10](10_nonignorable.ipynb).
 """)
 
 # %% [markdown]
 # Two other limits are worth keeping in mind. Weights multiply, so in a long panel a household that
-# was unlikely to pass each gate can end up standing for a great many. And equation (11.1) throws
+# was unlikely to pass each gate can end up standing for a great many. And equation (13.1) throws
 # away real answers. That costs only precision when the models are right, but when they are wrong
-# those answers are the best evidence there is, as the [next chapter](12_real_panel.ipynb) shows.
+# those answers are the best evidence there is, as the [next chapter](14_real_panel.ipynb) shows.
 #
 # ## Summary
 #
@@ -607,13 +607,13 @@ nonresponse, the subject of [chapter 8](08_nonignorable.ipynb).
 # - Everything rests on leaving being unrelated to the outcomes not yet seen, given those that were.
 #
 # Registered users of KLIPS will find the way from its wave files to a `Panel` in
-# [chapter 15](15_own_data.ipynb).
+# [chapter 18](18_own_data.ipynb).
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 11.1: Three households
+# ### Exercise 13.1: Three households
 #
 # *Easy; interpretation.* In a four-wave panel, household A always answers, with fitted
 # probabilities 0.9, 0.8 and 0.75 at waves 2, 3 and 4. Household B misses only wave 3, and household
@@ -633,9 +633,9 @@ print(f"A's weight: {1 / (0.9 * 0.8 * 0.75):.2f}")
 # what raises the weights of stayers like it.
 
 # %% [markdown]
-# ### Exercise 11.2: Why the product works
+# ### Exercise 13.2: Why the product works
 #
-# *Medium; derivation.* Show that under equation (11.2) the last row of equation (11.3) has mean
+# *Medium; derivation.* Show that under equation (13.2) the last row of equation (13.3) has mean
 # zero at the true parameters. Which step fails if response at wave $t$ depends on $y_{it}$ as well?
 
 # %% [markdown]
@@ -644,7 +644,7 @@ print(f"A's weight: {1 / (0.9 * 0.8 * 0.75):.2f}")
 # %% [markdown]
 # Let $H_i = (x_i, y_{i1}, \dots, y_{iT})$ be the household's whole history, seen or not. Given
 # $H_i$, each $\pi_{it}$ is a fixed number. Since $\delta^*_{it} = \delta^*_{i,t-1}\delta_{it}$,
-# equation (11.2) gives
+# equation (13.2) gives
 #
 # $$
 # E(\delta^*_{it} \mid H_i) = \pi_{it}\, E(\delta^*_{i,t-1} \mid H_i).
@@ -665,7 +665,7 @@ print(f"A's weight: {1 / (0.9 * 0.8 * 0.75):.2f}")
 # cannot estimate them, because $y_{it}$ is missing for exactly those who fail.
 
 # %% [markdown]
-# ### Exercise 11.3: A better auxiliary variable
+# ### Exercise 13.3: A better auxiliary variable
 #
 # *Medium; code, interpretation.* First-wave income is known for everyone, and it enters only the
 # first gate's model. Add it to the auxiliary variables with `auxiliary=`. Using `bp.ops`, find how
@@ -694,7 +694,7 @@ term has done most of that job.
 """)
 
 # %% [markdown]
-# ### Exercise 11.4: One gate instead of seven
+# ### Exercise 13.4: One gate instead of seven
 #
 # *Hard; code, interpretation.* A colleague proposes a shortcut: treat the eighth wave as a single
 # survey in which the stayers are the respondents, with one response model on age group, sex and

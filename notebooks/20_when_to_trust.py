@@ -126,7 +126,7 @@ plain
 # derivatives to $nA - A_i$. One Newton step on their equations thus moves the estimate by
 #
 # $$
-# \Delta_i = (nA - A_i)^{-1} u_i. \tag{16.1}
+# \Delta_i = (nA - A_i)^{-1} u_i. \tag{20.1}
 # $$
 #
 # The sandwich is $\sum_i \Delta_i \Delta_i'$ with $A_i$ neglected. Keeping it gives the *one-step
@@ -181,7 +181,7 @@ plt.show()
 # variance is $V = \sum_i \Delta_i^2$ for the target, a sum of nearly independent terms, so
 #
 # $$
-# \nu = \frac{2 \left(\sum_i \Delta_i^2\right)^2}{\sum_i (\Delta_i^2 - V/n)^2}. \tag{16.2}
+# \nu = \frac{2 \left(\sum_i \Delta_i^2\right)^2}{\sum_i (\Delta_i^2 - V/n)^2}. \tag{20.2}
 # $$
 #
 # This is about $n$ if the influences are normal, and about 2 if one unit dominates. PS then takes
@@ -679,7 +679,7 @@ $n = 200$ it catches only {rejects["x", 200]:.0f}%, so a small survey's passing 
 # %% [markdown]
 # ## A weak instrument
 #
-# Finally let response depend on $y$ itself, as in [chapter 8](08_nonignorable.ipynb), with log odds
+# Finally let response depend on $y$ itself, as in [chapter 10](10_nonignorable.ipynb), with log odds
 # $0.8 - y/2$ and $n = 500$. The instrument is valid, and we lower its correlation with $y$ from 0.7
 # to 0.05. The data show its strength through the $F$ statistic that KC and FI report.
 
@@ -719,7 +719,7 @@ KC fails openly. Its intervals balloon, and with the weakest instrument its equa
 root in {failed[0.05]:.0%} of samples. FI always answers, but drifts towards the missing-at-random
 estimate. At $F = {strength[0.3]:.0f}$, well above the 10 at which the library warns, its bias is
 already ${centre["FI", 0.3]:.2f}$ and it covers {cover["FI", 0.3]:.0f}%. These runs use the paper's
-20 imputations, and exercise 16.3 shows that so few are part of the cause. `bp.fi` checks for that
+20 imputations, and exercise 20.3 shows that so few are part of the cause. `bp.fi` checks for that
 part by solving again with exact expectations in place of the imputed values, and it warns in
 {1 - len(silent) / len(middling):.0%} of these samples. Silence is no guarantee, though: the other
 {len(silent)} cover {silent.covered.mean():.0%}.
@@ -727,7 +727,7 @@ part by solving again with exact expectations in place of the imputed values, an
 
 # %% [markdown]
 # BDA has a trouble of its own: with a weak instrument its posterior is too narrow.
-# [Chapter 9](09_data_augmentation.ipynb) measures that, and offers a repair and a sensitivity
+# [Chapter 11](11_data_augmentation.ipynb) measures that, and offers a repair and a sensitivity
 # analysis.
 #
 # ## The map
@@ -811,11 +811,11 @@ plt.show()
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 16.1: The plain mean
+# ### Exercise 20.1: The plain mean
 #
-# *Easy; derivation.* With full response, $u_i = y_i - \theta$. Use equation (16.1) to find the
+# *Easy; derivation.* With full response, $u_i = y_i - \theta$. Use equation (20.1) to find the
 # corrected variance of $\bar y$, and compare it with the sandwich and with the usual $s^2 / n$.
-# Show that equation (16.2) gives $\nu = 2n / (k - 1)$, where $k$ is the sample kurtosis.
+# Show that equation (20.2) gives $\nu = 2n / (k - 1)$, where $k$ is the sample kurtosis.
 
 # %% [markdown]
 # #### Solution
@@ -824,7 +824,7 @@ plt.show()
 # Here $A_i = -1$, so $\Delta_i = -(y_i - \bar y) / (n - 1)$, which is exact. With
 # $S = \sum_i (y_i - \bar y)^2$, the corrected variance is $S / (n - 1)^2$. The sandwich is
 # $S / n^2$ and the unbiased $s^2 / n$ lies between them, so the correction errs on the safe side.
-# The denominator of (16.2) is $\sum_i \Delta_i^4 - V^2 / n = (k - 1) V^2 / n$, which gives $\nu$.
+# The denominator of (20.2) is $\sum_i \Delta_i^4 - V^2 / n = (k - 1) V^2 / n$, which gives $\nu$.
 # Normal data have $k = 3$ and so $\nu = n$. The library caps $\nu$ at $n - 1$.
 
 # %%
@@ -836,7 +836,7 @@ assert np.isclose(fit.diagnostics["correction_df"], min(df, 149))
 print(f"{fit.diagnostics['correction_df']:.0f} degrees of freedom from 150 units")
 
 # %% [markdown]
-# ### Exercise 16.2: Is no warning good news?
+# ### Exercise 20.2: Is no warning good news?
 #
 # *Medium; code, interpretation.* In the heavy scenario with $b = 2.5$, compare the coverage of PS
 # in the samples that gave a warning of extreme weights and in those that did not. Explain.
@@ -860,7 +860,7 @@ the fitted probabilities of the *nonrespondents* too, with `bp.plots.overlap`.
 """)
 
 # %% [markdown]
-# ### Exercise 16.3: More imputations
+# ### Exercise 20.3: More imputations
 #
 # *Medium; code, interpretation.* `scenarios.instrumented(0.3, 500, rng)` draws a sample with a
 # middling instrument and a true mean of 0. On 20 such samples, compare FI with 20 and 100
@@ -895,10 +895,10 @@ of the sampling error cancels.
 """)
 
 # %% [markdown]
-# ### Exercise 16.4: Where HC3 comes from
+# ### Exercise 20.4: Where HC3 comes from
 #
 # *Hard; derivation, code.* In a linear regression, $u_i = x_i e_i$ with $e_i = y_i - x_i' \beta$.
-# Show that equation (16.1) gives $\Delta_i = -(X'X)^{-1} x_i e_i / (1 - h_i)$, where
+# Show that equation (20.1) gives $\Delta_i = -(X'X)^{-1} x_i e_i / (1 - h_i)$, where
 # $h_i = x_i' (X'X)^{-1} x_i$. Check it with `bp.Regression`. What happens when a category has one
 # member?
 

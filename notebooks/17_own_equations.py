@@ -118,7 +118,7 @@ plt.show()
 # quitting, and $\pi_i = P(\delta_i = 1 \mid x_i, a_i)$, the chance of follow-up. The weight is
 #
 # $$
-# w_i = \frac{\delta_i}{\pi_i} \left( \frac{a_i}{e_i} + \frac{1 - a_i}{1 - e_i} \right). \tag{14.1}
+# w_i = \frac{\delta_i}{\pi_i} \left( \frac{a_i}{e_i} + \frac{1 - a_i}{1 - e_i} \right). \tag{17.1}
 # $$
 #
 # Only one term in the brackets is nonzero, so a quitter who was followed up gets $1 / (e_i \pi_i)$.
@@ -140,7 +140,7 @@ plt.show()
 # (\delta_i - \pi_i)\, z_i \\
 # w_i\, (y_i - \mu - \tau a_i) \\
 # w_i\, (y_i - \mu - \tau a_i)\, a_i
-# \end{pmatrix}. \tag{14.2}
+# \end{pmatrix}. \tag{17.2}
 # $$
 #
 # The first two blocks are the models' scores. The last row involves only quitters, and says that
@@ -168,7 +168,7 @@ z = np.vstack([x, a])
 
 # %% [markdown]
 # The missing gains are filled with zero. Any number would do, because $\delta_i = 0$ multiplies
-# it, but zero times `NaN` is `NaN`. Equation (14.2) is then a few lines.
+# it, but zero times `NaN` is `NaN`. Equation (17.2) is then a few lines.
 
 
 # %%
@@ -229,7 +229,7 @@ plt.show()
 
 # %% [markdown]
 # **Figure.** Differences between the two groups in each covariate, among those followed up, before
-# and after weighting by equation (14.1).
+# and after weighting by equation (17.1).
 # <!-- alt: A dot plot with a row for each covariate. Unweighted differences spread widely on both
 # sides of zero, with age the largest. The weighted ones all lie close to zero. -->
 
@@ -308,7 +308,7 @@ equations had no root, the situation described in [chapter 3](03_bayesian_propen
 #
 # Often only the target is unusual, and the nonresponse is of the ordinary kind. Then write just
 # $U(\theta; x, y)$, and let `CrossSection` add the response model, the weights and any
-# [design](13_complex_surveys.ipynb). The function gets the respondents' rows as its first argument,
+# [design](15_complex_surveys.ipynb). The function gets the respondents' rows as its first argument,
 # so there is nothing to fill in.
 #
 # How much do the gains vary, and how strongly do they depend on age? A correlation depends on
@@ -371,7 +371,7 @@ except bp.BpsError as error:
 # covariance and $\mathbf{1}$ a pair of ones,
 #
 # $$
-# \hat\theta = \frac{\mathbf{1}' S^{-1} \bar y}{\mathbf{1}' S^{-1} \mathbf{1}}, \tag{14.3}
+# \hat\theta = \frac{\mathbf{1}' S^{-1} \bar y}{\mathbf{1}' S^{-1} \mathbf{1}}, \tag{17.3}
 # $$
 #
 # which is the $\theta$ that minimises the distance
@@ -387,7 +387,7 @@ pd.concat({"OPS": optimal.summary(), "OBPS": chains.summary()}).round(2)
 
 # %% tags=["prose"]
 Markdown(f"""
-OPS reproduces equation (14.3), and OBPS agrees. They put {shares[0]:.0%} of the weight on the
+OPS reproduces equation (17.3), and OBPS agrees. They put {shares[0]:.0%} of the weight on the
 better scale without being told which it is. The spare equation also gives an over-identification
 test, in the textbook form of chapter 6: if both equations are true, $n$ times the minimum distance
 is about chi-square with one degree of freedom. Here its p-value is
@@ -420,7 +420,7 @@ faulty
 
 # %%
 def weighted_effect(x, a, y, e):
-    """The last two rows of equation (14.2), with the score if e is to be fitted."""
+    """The last two rows of equation (17.2), with the score if e is to be fitted."""
 
     def rows(effect, baseline, e):
         residual = (y - baseline - effect * a) / np.where(a, e, 1 - e)
@@ -504,7 +504,7 @@ plt.show()
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 14.1: The gain had everyone quit
+# ### Exercise 17.1: The gain had everyone quit
 #
 # *Easy; code.* Without fitting again, find the posterior of the mean gain had everyone quit. Why
 # can you not get its interval by adding the intervals of `baseline` and `effect`?
@@ -526,10 +526,10 @@ it is {draws.baseline.corr(draws.effect):.1f}: a baseline that is too high makes
 """)
 
 # %% [markdown]
-# ### Exercise 14.2: Why the weights work
+# ### Exercise 17.2: Why the weights work
 #
 # *Medium; derivation.* Under the conditions of this chapter, show that the last row of equation
-# (14.2) has mean zero at the true parameters. Say where each condition is used.
+# (17.2) has mean zero at the true parameters. Say where each condition is used.
 
 # %% [markdown]
 # #### Solution
@@ -547,7 +547,7 @@ it is {draws.baseline.corr(draws.effect):.1f}: a baseline that is too high makes
 # $E\{y(1)\} - \mu - \tau$, and that is zero by the definitions of $\mu$ and $\tau$.
 
 # %% [markdown]
-# ### Exercise 14.3: The effect on those who quit
+# ### Exercise 17.3: The effect on those who quit
 #
 # *Medium; code, interpretation.* Estimate the average effect among the people who actually quit.
 # They need no weight for quitting, and the others must be weighted to resemble them.
@@ -579,10 +579,10 @@ treated
 # effect varies with the covariates that predict quitting.
 
 # %% [markdown]
-# ### Exercise 14.4: Is the effect the same for men and women?
+# ### Exercise 17.4: Is the effect the same for men and women?
 #
 # *Hard; code, interpretation.* Give each sex its own baseline but a common effect, with the last
-# two rows of equation (14.2) written once for each sex. Count equations and parameters, choose a
+# two rows of equation (17.2) written once for each sex. Count equations and parameters, choose a
 # method, and test the restriction.
 
 # %% [markdown]

@@ -123,7 +123,7 @@ print("\n".join(text.splitlines()[:12]))
 # you notice them and add options until the result looks right. The `Design` below says how the
 # sample was drawn: a household stands for `w` in the population, each region (a stratum) was
 # sampled separately, and households come in districts (clusters).
-# [Chapter 13](13_complex_surveys.ipynb) explains these, and the design's degrees of freedom
+# [Chapter 15](15_complex_surveys.ipynb) explains these, and the design's degrees of freedom
 # (`df`).
 
 # %%
@@ -242,7 +242,7 @@ fit.summary(nuisance=True).round(3)
 # A name such as `tenure[T.tenant]` compares that category with the one not listed, here owners.
 # Check that their signs make sense to someone who knows how the fieldwork went. Read any warning,
 # but do not change the model just to silence it. Merging categories that differ, or coarsening a
-# term, can make the interval worse. [Chapter 16](16_when_to_trust.ipynb) shows this, and offers
+# term, can make the interval worse. [Chapter 20](20_when_to_trust.ipynb) shows this, and offers
 # the option `correction=` for a small sample with no design.
 #
 # ### Step 4: check overlap and the weights
@@ -363,7 +363,7 @@ pd.testing.assert_frame_equal(data, original, check_dtype=False)
 #
 # $$
 # \sum_i d_i (\delta_i - \pi_i) x_i = 0, \qquad
-# \sum_i d_i \frac{\delta_i}{\pi_i} (y_i - \theta) = 0. \tag{15.1}
+# \sum_i d_i \frac{\delta_i}{\pi_i} (y_i - \theta) = 0. \tag{18.1}
 # $$
 
 # %%
@@ -382,7 +382,7 @@ assert low < truth < high and fits[0].interval()[1] < truth
 Markdown(rf"""
 By hand and from the file, PS gives {by_hand:,.0f} euros. The BPS interval, {low:,.0f} to
 {high:,.0f}, holds the true {truth:,.0f}, and the complete-case interval does not. That is one
-sample; [chapter 13](13_complex_surveys.ipynb) measures coverage under such designs.
+sample; [chapter 15](15_complex_surveys.ipynb) measures coverage under such designs.
 """)
 
 # %% [markdown]
@@ -408,7 +408,7 @@ with chdir(folder):
 # ## From KLIPS wave files to a panel
 #
 # The paper's application uses KLIPS, whose records are open to registered users only.
-# [Chapter 11](11_klips_style_panel.ipynb) therefore analyses a synthetic stand-in. If you have the
+# [Chapter 13](13_klips_style_panel.ipynb) therefore analyses a synthetic stand-in. If you have the
 # real files, this section is your way to the same analysis.
 #
 # > **Warning.** This code has not been run on the real KLIPS files. It is tested on small synthetic
@@ -550,7 +550,7 @@ panel.attrition()
 np.testing.assert_allclose(wide[outcomes], households[outcomes], atol=0.51 / 1200)
 
 # %% [markdown]
-# From here on it is the analysis of chapter 11. With real files there is no `truth` to mark.
+# From here on it is the analysis of chapter 13. With real files there is no `truth` to mark.
 
 # %%
 panel_fits = [bp.cc(panel, rng=1), bp.bps(panel, draws=2000, rng=1), bp.ops(panel)]
@@ -570,7 +570,7 @@ assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estima
 # %% [markdown]
 # With the real files, look at each wave's median income before you fit anything. A jump by a factor
 # near 12 means that the question's reference period changed, and that wave needs its own `months`.
-# Exercise 15.4 takes up another trap. The paper does not say which of the survey's columns it
+# Exercise 18.4 takes up another trap. The paper does not say which of the survey's columns it
 # used, so do not expect to match its figure exactly.
 #
 # ## Where it breaks
@@ -588,7 +588,7 @@ assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estima
 #   full repair. If response depends on the value that is missing, the weights cannot see it, and
 #   some bias remains.
 # - **Response depends on the outcome itself.** Every check in the template can pass while this is
-#   so. [Chapter 9](09_data_augmentation.ipynb) shows how to report a sensitivity analysis.
+#   so. [Chapter 11](11_data_augmentation.ipynb) shows how to report a sensitivity analysis.
 #
 # ## Summary
 #
@@ -603,7 +603,7 @@ assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estima
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 15.1: The vanishing nonrespondents
+# ### Exercise 18.1: The vanishing nonrespondents
 #
 # *Easy; code, interpretation.* Save the income column alone, with a blank line for each
 # nonrespondent. Read it with `pd.read_csv` and with `bp.read_table`, and compare the response
@@ -632,7 +632,7 @@ for reader, frame in readings.items():
 # file anyway; the option only confirms that any at the very end are units too.
 
 # %% [markdown]
-# ### Exercise 15.2: What a code costs
+# ### Exercise 18.2: What a code costs
 #
 # *Medium; derivation, code.* A share $q$ of the units that appear to have answered really hold the
 # code $c$. The real answers have mean $m$ and variance $s^2$. Find the mean and variance of the
@@ -663,7 +663,7 @@ for code in (-1, 999_999):
 # that could well be true.
 
 # %% [markdown]
-# ### Exercise 15.3: A median by region
+# ### Exercise 18.3: A median by region
 #
 # *Medium; code, interpretation.* Estimate each region's median income under the survey's design.
 # Give an interval for the gap between Nord and West. Could you have found it from the regions' own
@@ -691,7 +691,7 @@ print(f"Nord less West, in euros: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
 # only `ESTIMAND` would change. From a terminal, add `--quantile 0.5 --by region`.
 
 # %% [markdown]
-# ### Exercise 15.4: Blank because there was nothing to report
+# ### Exercise 18.4: Blank because there was nothing to report
 #
 # *Hard; derivation, code, interpretation.* Questionnaires often ask "Did you earn anything?" and
 # skip the amount after a no. The file then has a blank for no earnings and −1 for a refusal, and

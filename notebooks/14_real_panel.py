@@ -17,7 +17,7 @@
 # thirties. What were those women earning in 1988? Fewer than half have a wage on record at every
 # interview in between, and they were the better paid to begin with.
 #
-# The [previous chapter](11_klips_style_panel.ipynb) had two luxuries: the truth was known, and the
+# The [previous chapter](13_klips_style_panel.ipynb) had two luxuries: the truth was known, and the
 # response model was right. Here we run the same analysis with neither. You will turn a long file
 # into a `Panel`, find the faults in its response model, test the weights on a question whose answer
 # is in the data, and say how far the conclusion depends on what cannot be tested.
@@ -142,7 +142,7 @@ plt.show()
 #
 # ## The estimate, by hand
 #
-# The recipe is equation (11.3): a logistic model for each of the four waves after the first, on
+# The recipe is equation (13.3): a logistic model for each of the four waves after the first, on
 # age, schooling and the previous wage, and then a mean weighted by the inverse product of their
 # probabilities. Four models of four coefficients, and the mean, make 17 equations, and one
 # function gives each woman's contribution to them all. In it `y` holds the log wages, with a
@@ -196,7 +196,7 @@ drop = y[d[:, -1], -1].mean() - ps.estimate
 assert drop > 0
 Markdown(rf"""
 The library agrees to six decimals. Weighting *lowers* the estimate, by {drop:.3f}, which is
-{drop / ps.se:.1f} standard errors or about {1 - np.exp(-drop):.0%} of pay. In chapter 11 it
+{drop / ps.se:.1f} standard errors or about {1 - np.exp(-drop):.0%} of pay. In chapter 13 it
 raised it. The direction depends on who leaves, and the data must tell us that.
 """)
 
@@ -403,7 +403,7 @@ the wage that they reported before they went.
 # than the weights assume. If they are a share $q$ of the cohort, the mean is
 #
 # $$
-# \theta(\Delta) = \theta - q\,\Delta. \tag{12.1}
+# \theta(\Delta) = \theta - q\,\Delta. \tag{14.1}
 # $$
 #
 # The figure below slides the BPS interval along that line, treating $q$ as known.
@@ -458,7 +458,7 @@ the model. A fair report would give the BPS interval together with this figure.
 # ## Exercises
 
 # %% [markdown]
-# ### Exercise 12.1: Out of logarithms
+# ### Exercise 14.1: Out of logarithms
 #
 # *Easy; code, interpretation.* Use the BPS draws to give a posterior median and a 95% interval for
 # $e^\theta$. Is that the cohort's mean wage?
@@ -476,7 +476,7 @@ np.exp(fit.draws["ln_wage"]).quantile([0.025, 0.5, 0.975]).round(2)
 # mean, exponentiate each woman's wage first and make that the outcome.
 
 # %% [markdown]
-# ### Exercise 12.2: Skip the middle waves
+# ### Exercise 14.2: Skip the middle waves
 #
 # *Medium; code, interpretation.* Fit a panel with only the waves 1982 and 1988. How do the number
 # of respondents, the estimate and its standard error change? Does the new analysis assume less?
@@ -502,12 +502,12 @@ count as respondents in place of {fit.diagnostics["respondents"]:,}. The standar
 {fit.se:.3f} to {direct.se:.3f}, and the estimate from {fit.estimate:.3f} to {direct.estimate:.3f},
 the direction that our experiment predicts. The assumption is different and not weaker. We no longer
 assume anything about the returners' wages, since we use them. But we now assume that absence in
-1988 is unrelated to pay given a wage six years old, and ignore the later ones. Exercise 11.4 shows
+1988 is unrelated to pay given a wage six years old, and ignore the later ones. Exercise 13.4 shows
 a panel in which a shortcut of that kind is the worse choice.
 """)
 
 # %% [markdown]
-# ### Exercise 12.3: The college premium
+# ### Exercise 14.3: The college premium
 #
 # *Medium; code, interpretation.* `collgrad` is 1 for college graduates. With
 # `estimand=bp.Mean(by="collgrad")`, find the posterior of the difference in mean log wage between
@@ -541,7 +541,7 @@ checked.
 """)
 
 # %% [markdown]
-# ### Exercise 12.4: The equation as printed
+# ### Exercise 14.4: The equation as printed
 #
 # *Hard; derivation, code.* Write $w_i = \delta^*_{iT}/\pi_i$. The paper builds $\hat\Sigma$ from
 # $w_i y_{iT} - \theta$, but finds each draw of $\theta$ from $w_i (y_{iT} - \theta)$. Show that the
