@@ -52,10 +52,11 @@ book: $(READY)  ## Execute every notebook and build the site in _build/html
 test: lint  ## Run ruff, mypy, the tests, the doctests and nbval
 	$(BIN)/pytest --nbval --nbval-current-env -n auto --maxprocesses 8 --dist loadfile $(ARGS)
 
-lint: $(READY)  ## Run only ruff and mypy
+lint: $(READY)  ## Run only ruff, mypy and the check on imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 wheels: $(READY)  ## Check that the pins have wheels on every supported Python and platform
 	$(INSTALL) --quiet uv

@@ -5,11 +5,12 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from nbformat import NotebookNode
 
-from tools import execution, markup
+from tools import execution, learners, markup
 from tools.contents import ROOT, pages, sources
 
 
@@ -18,7 +19,7 @@ def run(paths: list[Path]) -> list[str]:
     faults = _prepare(paths)
     for path, result in execution.execute_all(paths):
         if isinstance(result, BaseException):
-            faults.append(f"{path.name} did not run:\n" + re.sub(r"\x1b\[[\d;]*m", "", str(result)))
+            faults.append(_failure(path, result))
         else:
             faults += _store(result, path)
     times = os.times()
@@ -37,6 +38,13 @@ def sync(paths: list[Path]) -> list[str]:
     return faults
 
 
+def attempt(paths: list[Path], seed: int, *, full: bool) -> list[str]:
+    """Execute each source with another seed, at a browser's size unless --full; store nothing."""
+    edit = partial(learners.vary, seed=seed, small=not full)
+    results = execution.execute_all(paths, edit=edit)
+    return [_failure(path, end) for path, end in results if isinstance(end, BaseException)]
+
+
 def show(page: str, *, dark: bool, phone: bool) -> list[str]:
     """Build and photograph one page, and return what is wrong with it."""
     from tools import preview  # Playwright is slow to import
@@ -53,6 +61,10 @@ def show(page: str, *, dark: bool, phone: bool) -> list[str]:
     return faults
 
 
+def _failure(path: Path, error: BaseException) -> str:
+    return f"{path.name} did not run:\n" + re.sub(r"\x1b\[[\d;]*m", "", str(error))
+
+
 def _prepare(paths: list[Path]) -> list[str]:
     for path in paths:
         execution.prepare(path)
@@ -66,7 +78,10 @@ def _store(notebook: NotebookNode, path: Path) -> list[str]:
     execution.store(notebook, path)
     words = sum(len(markup.text(cell).split()) for cell in notebook.cells)
     print(f"{path.stem}.ipynb: {words:,} words, {len(markup.exercises(notebook))} exercises")
-    return [f"{path.name}: {problem}" for problem in markup.problems(notebook)]
+    problems = markup.problems(notebook)
+    if path.stem[0].isdigit():
+        problems += learners.problems(notebook)
+    return [f"{path.name}: {problem}" for problem in problems]
 
 
 def main() -> int:
@@ -77,6 +92,10 @@ def main() -> int:
         command = commands.add_parser(action.__name__, help=action.__doc__)
         command.add_argument("names", nargs="*", help="such as 03 or explore; by default, all")
         command.set_defaults(action=action)
+    command = commands.add_parser("try", help=attempt.__doc__)
+    command.add_argument("names", nargs="*", help="such as 03; by default, all")
+    command.add_argument("--seed", type=int, required=True)
+    command.add_argument("--full", action="store_true")
     command = commands.add_parser("preview", help=show.__doc__)
     command.add_argument("name", help="such as 03 or glossary")
     command.add_argument("--dark", action="store_true")
@@ -93,7 +112,11 @@ def main() -> int:
         page = find(arguments.name, [Path(page) for page in pages()]).as_posix()
         faults = show(page, dark=arguments.dark, phone=arguments.phone)
     else:
-        faults = arguments.action([find(name, sources()) for name in arguments.names] or sources())
+        paths = [find(name, sources()) for name in arguments.names] or sources()
+        if arguments.command == "try":
+            faults = attempt(paths, arguments.seed, full=arguments.full)
+        else:
+            faults = arguments.action(paths)
     for fault in faults:
         print(fault, file=sys.stderr)
     return int(bool(faults))

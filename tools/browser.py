@@ -13,7 +13,7 @@ from typing import Any
 from playwright.sync_api import Browser, Page, ViewportSize, sync_playwright
 
 DESKTOP: ViewportSize = {"width": 1280, "height": 900}
-PHONE: ViewportSize = {"width": 375, "height": 740}
+PHONE: ViewportSize = {"width": 390, "height": 740}
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 # Content may be wider than the screen only inside a box of its own that scrolls.
@@ -65,8 +65,8 @@ def load(page: Page, address: str) -> None:
 
 
 def unfold(page: Page) -> None:
-    """Open every solution."""
-    page.evaluate("document.querySelectorAll('details.solution').forEach((d) => d.open = true)")
+    """Open every solution, and the feedback on every quick question."""
+    page.eval_on_selector_all(".solution, .choice", "all => all.forEach((d) => d.open = true)")
 
 
 def broken_formulas(page: Page) -> list[str]:
@@ -88,3 +88,13 @@ def broken_formulas(page: Page) -> list[str]:
 def overflowing(page: Page) -> list[str]:
     """Return what runs off the right of the screen."""
     return page.evaluate(_OVERFLOWING)
+
+
+def wide_equations(page: Page) -> list[str]:
+    """Return each displayed equation that a reader would have to scroll, and by how much."""
+    return page.eval_on_selector_all(
+        "article.bd-article div.math",
+        """all => all.filter((e) => e.scrollWidth > e.clientWidth + 1).map(
+          (e) => `${e.textContent.trim().slice(0, 60)} (${e.scrollWidth - e.clientWidth} px over)`
+        )""",
+    )

@@ -4,9 +4,10 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
+from typing import Any
 
 import jupytext
 import nbformat
@@ -35,14 +36,19 @@ _WARNING = re.compile(r"^.*:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 _PROGRESS = re.compile(r"\r[^\r\n]*?(?:it/s|s/it|/s)[^\r\n]*?\] *\n?|\r *(?=\r)|\r")
 
 
-def execute(path: Path, *, sharp: bool = False) -> NotebookNode:
+def execute(
+    path: Path, *, sharp: bool = False, edit: Callable[[NotebookNode], None] | None = None
+) -> NotebookNode:
     """Run a notebook or its .py source, and return it with fresh outputs.
 
     The notebook sees only those of the folders beside it that its set-up cell names, so one
     that needs a file and does not say so fails here. With `sharp`, figures have twice the
-    resolution, which suits print and fine screens but is too large to commit.
+    resolution, which suits print and fine screens but is too large to commit. `edit` may change
+    the cells first.
     """
     notebook = jupytext.read(path)
+    if edit:
+        edit(notebook)
     figures = "retina" if sharp else "png"
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         for name in setup_cell.needs(notebook):
@@ -61,12 +67,12 @@ def execute(path: Path, *, sharp: bool = False) -> NotebookNode:
 
 
 def execute_all(
-    paths: Sequence[Path], *, sharp: bool = False
+    paths: Sequence[Path], **options: Any
 ) -> Iterator[tuple[Path, NotebookNode | BaseException]]:
     """Run one notebook on each core. Yield each as it ends, or the error that stopped it."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
     try:
-        runs = {pool.submit(execute, path, sharp=sharp): path for path in paths}
+        runs = {pool.submit(execute, path, **options): path for path in paths}
         for run in as_completed(runs):
             yield runs[run], run.exception() or run.result()
     finally:

@@ -13,11 +13,12 @@ from itertools import pairwise
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from tools import setup_cell
+from tools import questions, setup_cell
 
 SOLUTION = "#### Solution"
 GRADES = ("Easy", "Medium", "Hard")
 KINDS = ("derivation", "code", "interpretation")
+FOLDED = ("hide-input", "prose", "check")
 
 _KIND = "|".join(KINDS)
 _EXERCISE = re.compile(
@@ -94,7 +95,7 @@ def folded(notebook: NotebookNode) -> NotebookNode:
     """Return a copy in which JupyterLab starts with solutions and incidental code folded away."""
     notebook = copy.deepcopy(notebook)
     for cell in notebook.cells:
-        if tagged(cell, "prose") or tagged(cell, "hide-input"):
+        if any(tagged(cell, tag) for tag in FOLDED):
             cell.metadata["jupyter"] = {"source_hidden": True}
         if text(cell) == SOLUTION:
             cell.metadata["jp-MarkdownHeadingCollapsed"] = True
@@ -109,6 +110,12 @@ def dressed(notebook: NotebookNode) -> NotebookNode:
     notebook = copy.deepcopy(notebook)
     cells: list[NotebookNode] = []
     for cell in notebook.cells:
+        if tagged(cell, "check"):
+            cell.metadata.tags.append("hide-input")
+            cell.metadata["mystnb"] = {
+                "code_prompt_show": "Show the check",
+                "code_prompt_hide": "Hide the check",
+            }
         if (match := _CAPTION.fullmatch(text(cell))) and cells:
             cells[-1].metadata["mystnb"] = {
                 "figure": {"caption": " ".join(match["caption"].split())},
@@ -123,6 +130,11 @@ def dressed(notebook: NotebookNode) -> NotebookNode:
                 output.text = _wrapped(output.text)
     notebook.cells = cells
     return notebook
+
+
+def quick_questions(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return the cells that each hold a quick question."""
+    return [cell for cell in notebook.cells if text(cell).startswith(questions.LEAD)]
 
 
 def _wrapped(printed: str) -> str:
@@ -151,6 +163,13 @@ def _text_problems(markdown: str) -> list[str]:
         found.append(f"{SOLUTION!r} needs a cell to itself, or JupyterLab cannot fold it.")
     if "**Figure.**" in markdown and not _CAPTION.fullmatch(markdown):
         found.append("a caption's cell holds just '**Figure.** Caption <!-- alt: Text -->'.")
+    if questions.LEAD in markdown and not (
+        markdown.startswith(questions.LEAD) and questions.well_formed(markdown)
+    ):
+        found.append(
+            "a quick question has a cell to itself, and three or four choices in plain text, of "
+            "which one is '**Yes.**'. Copy the form from tests/book/example.py."
+        )
     return found
 
 

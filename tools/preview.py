@@ -68,4 +68,5 @@ def photograph(name: str, folder: Path, *, dark: bool = False, phone: bool = Fal
         faults = [f"Broken formula: {formula}" for formula in browser.broken_formulas(page)]
         page.set_viewport_size(browser.PHONE)
         page.wait_for_timeout(500)
-        return faults + [f"Too wide for a phone: {part}" for part in browser.overflowing(page)[:5]]
+        wide = browser.overflowing(page)[:5] + browser.wide_equations(page)
+        return faults + [f"Too wide for a phone: {part}" for part in wide]

@@ -6,10 +6,11 @@ from typing import Any
 from bs4 import BeautifulSoup
 from docutils import nodes
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 from sphinx import addnodes
 from sphinx.transforms.post_transforms import SphinxPostTransform
 
-from tools import markup
+from tools import markup, questions
 from tools.contents import parts
 
 # Figures are numbered within a numbered chapter, and straight through an unnumbered page.
@@ -20,7 +21,13 @@ _UNNUMBERED = (
 
 
 def for_print(notebook: NotebookNode) -> NotebookNode:
-    """Drop the code that the site folds away, and give each data frame a Markdown table."""
+    """Drop the code that the site folds away, typeset data frames, and put quiz answers last."""
+    answers = []
+    for number, cell in enumerate(markup.quick_questions(notebook), start=1):
+        cell.source, feedback = questions.for_print(cell.source, number)
+        answers.append(feedback)
+    if answers:
+        notebook.cells.append(new_markdown_cell("\n".join(["### Answers", "", *answers])))
     for cell in notebook.cells:
         if markup.tagged(cell, "hide-input"):
             cell.metadata.tags[cell.metadata.tags.index("hide-input")] = "remove-input"

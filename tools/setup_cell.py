@@ -15,9 +15,11 @@ TEMPLATE = """\
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = NEEDS
 if not all(os.path.isdir(name) or find_spec(name) for name in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")

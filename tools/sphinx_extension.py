@@ -18,7 +18,7 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 from sphinx.util import logging
 from sphinx.util.nodes import make_refnode
 
-from tools import execution, markup, printing
+from tools import execution, markup, printing, questions
 
 logger = logging.getLogger(__name__)
 
@@ -77,6 +77,8 @@ class Notebooks:
         notebook = markup.dressed(notebook)
         if app.builder.format == "latex":
             notebook = printing.for_print(notebook)
+        for number, cell in enumerate(markup.quick_questions(notebook), start=1):
+            cell.source = questions.for_site(cell.source, number)
         source[0] = nbformat.writes(notebook)
 
 

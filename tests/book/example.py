@@ -22,9 +22,11 @@
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
 if not all(os.path.isdir(name) or find_spec(name) for name in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
@@ -42,6 +44,8 @@ import pandas as pd
 from IPython.display import Markdown
 from tqdm import tqdm
 
+seed = 1  # change it, and run the chapter again
+
 # %% [markdown]
 # ## The respondents' mean
 #
@@ -52,18 +56,23 @@ from tqdm import tqdm
 # $$
 
 # %%
-rng = np.random.default_rng(1)
+rng = np.random.default_rng(seed)
 y = rng.normal(size=500)
 responded = rng.random(500) < 1 / (1 + np.exp(-y))
 pd.DataFrame({"mean": [y.mean(), y[responded].mean()]}, index=["all", "respondents"]).round(2)
 
-# %% tags=["prose"]
+# %% tags=["check"]
+assert responded.any(), "Nobody responded. Draw a larger sample."
+if seed == 1:  # what the text says of this sample
+    assert y[responded].mean() > y.mean(), "The respondents should have the larger mean."
+
+# %% tags=["prose", "slide"]
 Markdown(rf"""
 Only {responded.mean():.0%} respond, and equation (1.1) gives
 $\bar y_r = {y[responded].mean():.2f}$ where $\hat\theta_{{\text{{full}}}} = {y.mean():.2f}$.
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots()
 ax.hist([y[responded], y[~responded]], label=["Respondents", "Nonrespondents"])
 ax.set(xlabel="Outcome (standard deviations)", ylabel="Units")
@@ -82,7 +91,8 @@ plt.show()
 # A progress bar shows while a cell runs, and a warning stays on the page.
 
 # %% tags=["warns"]
-means = [rng.choice(y, size=5).mean() for _ in tqdm(range(100))]
+samples = 20 if in_browser else 100
+means = [rng.choice(y, size=5).mean() for _ in tqdm(range(samples))]
 warnings.warn("Five units are too few.", stacklevel=1)
 
 # %% [markdown]
@@ -101,3 +111,25 @@ print(f"{y[~responded].mean():.2f}")
 
 # %% [markdown]
 # It is negative because units with small outcomes respond less often.
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** Half of a sample responds. What follows about the bias?
+#
+# <details><summary>It is large.</summary>
+#
+# **No.** It is zero if $\pi_i$ is the same for everyone.
+#
+# </details>
+# <details><summary>Nothing, until we know who responds.</summary>
+#
+# **Yes.** The bias depends on how response and the outcome vary together.
+#
+# </details>
+# <details><summary>It vanishes in a large sample.</summary>
+#
+# **No.** A larger sample shrinks the variance, and leaves the bias.
+#
+# </details>

@@ -1,6 +1,8 @@
 """The tools that execute and check a chapter, tried on example.py and on spoiled copies of it."""
 
 import copy
+import json
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,7 +11,7 @@ import pandas as pd
 import pytest
 from nbclient.exceptions import CellExecutionError
 
-from tools import execution, markup, printing
+from tools import execution, learners, markup, printing
 from tools.sphinx_extension import add_repository_buttons
 
 EXAMPLE = Path(__file__).with_name("example.py")
@@ -23,6 +25,10 @@ def example():
 def cell_with(notebook, words):
     (cell,) = [cell for cell in notebook.cells if words in cell.source]
     return cell
+
+
+def escaped(*texts):
+    return [json.dumps(text)[1:-1] for text in texts]
 
 
 def test_the_example_follows_the_conventions(example):
@@ -45,6 +51,9 @@ def test_the_example_follows_the_conventions(example):
         ("#### Solution", "#### Solution\nAn answer", "cell to itself"),
         ("E(\\pi).$$", "E(\\pi).\n> $$", "one line"),
         ("\\frac", "\frac", "raw string"),
+        ("**No.** It is zero", "**Yes.** It is zero", "quick question"),
+        ("It is large.</summary>\n", "It is large.</summary>", "quick question"),
+        ("It is large.", "It is $1/2$.", "quick question"),
     ],
 )
 def test_a_broken_convention_is_reported(example, old, new, complaint):
@@ -52,6 +61,42 @@ def test_a_broken_convention_is_reported(example, old, new, complaint):
     cell = cell_with(spoiled, old)
     cell.source = cell.source.replace(old, new)
     assert any(complaint in problem for problem in markup.problems(spoiled))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        (', "Nobody responded. Draw a larger sample."', "", "needs a message"),
+        ("assert responded.any(),", "np.testing.assert_equal(1, 1);", "needs a message"),
+        ("seed = 1  #", "first_seed = 1  #", "seed = NUMBER"),
+        ("respond, and", "respond, and" + " so on" * 50, "too many words"),
+    ],
+)
+def test_what_would_hinder_a_learner_is_reported(example, old, new, complaint):
+    assert learners.problems(example) == ["A chapter ends with three or four quick questions."]
+    spoiled = nbformat.reads(nbformat.writes(example).replace(*escaped(old, new)), as_version=4)
+    assert any(complaint in problem for problem in learners.problems(spoiled))
+
+
+def test_visible_cells_must_be_short_and_seldom_assert(example):
+    spoiled = copy.deepcopy(example)
+    for cell in learners.visible(spoiled):
+        cell.source += '\nassert True, "A message"' * 6
+    complaints = " ".join(learners.problems(spoiled))
+    assert "4 of 4 visible cells assert" in complaints
+    assert "median visible cell" in complaints
+
+
+def test_another_seed_gives_other_results(example):
+    varied = execution.execute(EXAMPLE, edit=partial(learners.vary, seed=2, small=True))
+    assert cell_with(varied, "print(").outputs != cell_with(example, "print(").outputs
+
+
+def test_in_print_a_questions_feedback_follows_the_last_question(example):
+    *_, question, answers = printing.for_print(markup.dressed(example)).cells
+    assert "- (b) Nothing, until we know who responds." in question.source
+    assert "Yes" not in question.source
+    assert "- (1b) **Yes.** The bias depends" in answers.source
 
 
 def test_a_warning_keeps_its_words_and_loses_its_path_and_progress_bar(example):
@@ -101,7 +146,7 @@ def test_stored_outputs_are_kept_for_new_text_and_refused_for_new_code(example, 
     synced = execution.with_stored_outputs(source)
     assert "How distant" in synced.cells[0].source
     assert synced.cells[1:] == example.cells[1:]
-    source.write_text(text.replace("default_rng(1)", "default_rng(2)"), encoding="utf-8")
+    source.write_text(text.replace("default_rng(seed)", "default_rng(2)"), encoding="utf-8")
     with pytest.raises(ValueError, match="executed again"):
         execution.with_stored_outputs(source)
 
