@@ -1,6 +1,7 @@
 """The Bayesian propensity score method (section 3 of the paper)."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from bpslib.numerics.linear import BLOCK, Array, square_root
 from bpslib.results.draws import blamed, warn_of_draws
 from bpslib.results.fit import Fit
 from bpslib.results.making import posterior_fit, targets_first
-from bpslib.samples.contract import Sample, check_sample
+from bpslib.samples.contract import Sample, equations_of
 
 CHAINS = 4
 
@@ -26,6 +27,7 @@ def bps(
     draws: int = 4000,
     prior: Priors | None = None,
     *,
+    outcome_model: str | None = None,
     correction: str | None = None,
     rng: Seed = None,
 ) -> Fit:
@@ -49,6 +51,8 @@ def bps(
         From a parameter's name to a frozen `scipy.stats` distribution. It multiplies the
         posterior of the two steps, so a widening prior tends to no prior. Four Markov chains
         sample the product. The posterior of a `Quantile` stays on the observed values.
+    outcome_model : str, optional
+        As for `ps`, for a doubly robust posterior. Each draw perturbs the regression too.
     correction : {"leverage", "t", "leverage+t"}, optional
         As for `ps`: eta gets the corrected covariance, a t distribution, or both.
     rng : int or numpy.random.Generator, optional
@@ -60,11 +64,11 @@ def bps(
     >>> [round(limit) for limit in bp.bps(sample, rng=1).interval()]
     [2, 3]
     """
-    check_sample(sample, "bps")
     draws, rng = whole(draws, "draws", 20), generator(rng)
-    system = corrected(sample.identified("bps"), correction)
+    system = corrected(equations_of(sample, "bps", outcome_model), correction)
+    options = {"outcome model": outcome_model}
     if prior is None or prior == {}:
-        return two_steps("BPS", sample, system, draws, rng)
+        return two_steps("BPS", sample, system, draws, rng, options)
 
     system.warn()
     posterior = with_prior(system, prior)
@@ -78,12 +82,17 @@ def bps(
         chains=CHAINS,
         probability=system.probability(system.estimate),
         diagnostics={"redundant_equations": 0, **mixing, **system.correction},
-        options={"prior": posterior.prior},
+        options={**options, "prior": posterior.prior},
     )
 
 
 def two_steps(
-    method: str, sample: Sample, system: Identified, draws: int, rng: np.random.Generator
+    method: str,
+    sample: Sample,
+    system: Identified,
+    draws: int,
+    rng: np.random.Generator,
+    options: Mapping[str, object] | None = None,
 ) -> Fit:
     """Repeat the paper's two steps until ``draws`` of them have a root."""
     system.warn()
@@ -121,6 +130,7 @@ def two_steps(
         values,
         probability=system.probability(system.estimate),
         diagnostics={"unsolved_draws": unsolved.total(), **system.correction},
+        options=options,
         density=partial(_log_density, system) if system.has_density else None,
     )
 

@@ -5,10 +5,10 @@ import numpy as np
 from bpslib.equations.correction import corrected
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
-from bpslib.samples.contract import Sample, check_sample
+from bpslib.samples.contract import Sample, equations_of
 
 
-def ps(sample: Sample, *, correction: str | None = None) -> Fit:
+def ps(sample: Sample, *, outcome_model: str | None = None, correction: str | None = None) -> Fit:
     """Weight respondents by the inverse of their fitted probability of response.
 
     The estimate solves the stacked equations U_n(zeta) = 0. With A their derivative and Sigma the
@@ -18,6 +18,14 @@ def ps(sample: Sample, *, correction: str | None = None) -> Fit:
     Parameters
     ----------
     sample : CrossSection, Panel or Equations
+    outcome_model : str, optional
+        The terms of a regression m, fitted to the respondents under their sampling weights; it is
+        logistic for a 0/1 outcome. The target's equation becomes m + delta (y - m) / pi - theta,
+        which goes beyond the paper and is *doubly robust*: if the outcome is missing at random, it
+        is consistent when either model is right. It serves the `Mean` and `Total` of a
+        `CrossSection` without gaps, and each outcome gets its own regression on these terms. They
+        must be known for every unit, as must any groups and margins: a `Population` then
+        calibrates the whole sample's weights as well as the respondents'.
     correction : {"leverage", "t", "leverage+t"}, optional
         A small-sample correction of Sigma, which goes beyond the paper. ``"leverage"`` is the
         one-step jackknife, known as HC3 in a regression. ``"t"`` takes a t quantile with
@@ -32,9 +40,11 @@ def ps(sample: Sample, *, correction: str | None = None) -> Fit:
     >>> fit = bp.ps(sample)
     >>> round(fit.estimate, 4), round(fit.se, 4)
     (2.588, 0.2006)
+    >>> robust = bp.ps(sample, outcome_model="qsmk + sex + age + wt71 + smokeintensity")
+    >>> round(robust.estimate, 4), round(robust.se, 4)
+    (2.5874, 0.2008)
     """
-    check_sample(sample, "ps")
-    system = corrected(sample.identified("ps"), correction)
+    system = corrected(equations_of(sample, "ps", outcome_model), correction)
     system.warn()
 
     bread = system.basis @ np.linalg.inv(system.jacobian)
@@ -50,4 +60,5 @@ def ps(sample: Sample, *, correction: str | None = None) -> Fit:
         df=system.df,
         probability=system.probability(system.estimate),
         diagnostics=system.correction,
+        options={"outcome model": outcome_model},
     )

@@ -76,6 +76,11 @@ class Fit:
         parts += [f"{name} {value}" for name, value in self._options.items() if value]
         return "; ".join(parts)
 
+    @property
+    def doubly_robust(self) -> bool:
+        """Whether this is `ps` or `bps` with an ``outcome_model``."""
+        return self.method in ("PS", "BPS") and bool(self._options.get("outcome model"))
+
     def summary(self, level: float = 0.95, *, nuisance: bool = False) -> pd.DataFrame:
         """Return ``estimate``, ``se``, ``lower`` and ``upper``, with a row for each target.
 
@@ -184,8 +189,8 @@ class Fit:
         """The sampling weight over the fitted response probability, and 0 for nonrespondents.
 
         With a `Population` they are calibrated too. None for a method that does not weight. The
-        mean under these weights is the estimate of `ps` and `kc`. It is not that of `ops` or
-        `obps`, which also adjust for what imbalance the weights leave.
+        mean under these weights is the estimate of `ps` and `kc`. It is not that of `ops`, of
+        `obps` or of a `doubly_robust` fit, which also adjust for what imbalance the weights leave.
         """
         if self._probability is None or not isinstance(self.sample, Survey):
             return None
@@ -279,7 +284,8 @@ class Fit:
         notes = [self.model, *printing.notes(self._diagnostics, self.interval_kind, draws)]
         if self.rare:
             notes.append(f"Exact binomial interval for {listed(self.rare, most=3)}")
-        return printing.Display(f"{self.method}: {self.sample.describe()}", self.summary(), notes)
+        method = f"Doubly robust {self.method}" if self.doubly_robust else self.method
+        return printing.Display(f"{method}: {self.sample.describe()}", self.summary(), notes)
 
     def __repr__(self) -> str:
         return self._display().text()

@@ -20,6 +20,13 @@ class Sample(ABC):
     def identified(self, method: str) -> Identified:
         """Return the equations for `ps` or `bps`, or say which method applies instead."""
 
+    def doubly_robust(self, method: str, formula: str) -> Identified:
+        """Return those equations with a model ``formula`` for the outcome added."""
+        raise BpsError(
+            f"outcome_model needs a CrossSection, not this {type(self).__name__}. Leave it out of "
+            f"bp.{method}, or analyse one outcome with bp.CrossSection."
+        )
+
     @abstractmethod
     def complete_cases(self) -> Identified:
         """Return the equations of the respondents alone."""
@@ -54,6 +61,14 @@ class Sample(ABC):
     def counts(self, probability: Array | None) -> dict[str, float]:
         """Return the counts that every fit reports, given its response probabilities (n,)."""
         return {"n": self.n}
+
+
+def equations_of(sample: Sample, method: str, outcome_model: str | None) -> Identified:
+    """Return the equations for `ps` or `bps`: doubly robust if there is an ``outcome_model``."""
+    check_sample(sample, method)
+    if outcome_model is None:
+        return sample.identified(method)
+    return sample.doubly_robust(method, outcome_model)
 
 
 def check_sample(

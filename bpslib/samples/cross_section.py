@@ -16,12 +16,13 @@ from bpslib.samples.design import Design
 from bpslib.samples.estimands import AnyEstimand, Estimand, Ratio, Regression, Total, chosen
 from bpslib.samples.nonignorable import SingleWave
 from bpslib.samples.population import Population
+from bpslib.samples.predicted import Predicted
 from bpslib.samples.survey import Step
 
 _POLICIES = ("error", "indicator")
 
 
-class CrossSection(SingleWave):
+class CrossSection(SingleWave, Predicted):
     """A sample in which some units did not respond.
 
     The paper has one outcome, whose missing values mark the nonrespondents. Several outcomes,
