@@ -4,12 +4,19 @@ import difflib
 import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
 from types import FrameType
+from typing import ParamSpec, TypeVar
 
 _PACKAGE = str(Path(__file__).parent)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+#: A list of the warnings so far for each call of `keeps_warnings` that is under way.
+_KEEPING: ContextVar[tuple[list[str], ...]] = ContextVar("keeping", default=())
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class BpsError(ValueError):
@@ -61,7 +68,29 @@ def warn(message: str, category: type[BpsWarning] = BpsWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
+    for kept in _KEEPING.get():
+        kept.append(printable(message))
     warnings.warn(printable(message), category, stacklevel=level)
+
+
+def keeps_warnings(make: Callable[P, T]) -> Callable[P, T]:
+    """Store the warnings of a method or a constructor in the ``_warnings`` of what it makes.
+
+    They are still issued, and are stored even if a filter hides them.
+    """
+
+    @wraps(make)
+    def keeping(*arguments: P.args, **options: P.kwargs) -> T:
+        kept: list[str] = []
+        token = _KEEPING.set((*_KEEPING.get(), kept))
+        try:
+            made = make(*arguments, **options)
+        finally:
+            _KEEPING.reset(token)
+        object.__setattr__(arguments[0] if made is None else made, "_warnings", tuple(kept))
+        return made
+
+    return keeping
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from bpslib.equations.augmentation import Noise
 from bpslib.equations.augmented_posterior import Runs
 from bpslib.equations.outcome_models import OutcomeModel
-from bpslib.errors import BpsError
+from bpslib.errors import BpsError, keeps_warnings
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Prior, Priors
 from bpslib.methods.bps import bps
@@ -36,6 +36,7 @@ def step(
     return phi.root, theta_hat - eta[:, -1], estimate.solved & phi.solved
 
 
+@keeps_warnings
 def bda(
     sample: Sample,
     outcome_model: str,

@@ -10,7 +10,7 @@ from bpslib.equations.correction import corrected
 from bpslib.equations.posterior import with_prior
 from bpslib.equations.sampler import adaptive
 from bpslib.equations.systems import Identified
-from bpslib.errors import ConvergenceError
+from bpslib.errors import ConvergenceError, keeps_warnings
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Priors
 from bpslib.numerics.linear import BLOCK, Array, square_root
@@ -22,6 +22,7 @@ from bpslib.samples.contract import Sample, equations_of
 CHAINS = 4
 
 
+@keeps_warnings
 def bps(
     sample: Sample,
     draws: int = 4000,

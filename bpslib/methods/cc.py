@@ -1,11 +1,13 @@
 """The complete-case analysis that the paper uses as a foil (section 8)."""
 
+from bpslib.errors import keeps_warnings
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.bps import two_steps
 from bpslib.results.fit import Fit
 from bpslib.samples.contract import Sample, check_sample
 
 
+@keeps_warnings
 def cc(sample: Sample, draws: int = 4000, *, rng: Seed = None) -> Fit:
     """Analyse the respondents alone, by the two steps of `bps` with no response model.
 

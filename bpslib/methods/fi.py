@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpslib.equations.mean_score import MeanScore, warn_if_too_few
-from bpslib.errors import ConvergenceError
+from bpslib.errors import ConvergenceError, keeps_warnings
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.methods.ps import ps
 from bpslib.results.fit import Fit
@@ -13,6 +13,7 @@ from bpslib.results.making import wald_fit
 from bpslib.samples.contract import Sample, check_sample
 
 
+@keeps_warnings
 def fi(
     sample: Sample,
     outcome_model: str,

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bpslib.errors import keeps_warnings
 from bpslib.methods.ps import ps
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
 from bpslib.samples.contract import Sample, check_sample
 
 
+@keeps_warnings
 def kc(sample: Sample, instruments: str | None = None) -> Fit:
     """Choose the response model so that the weighted respondents match the whole sample.
 

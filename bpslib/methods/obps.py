@@ -3,7 +3,7 @@
 from bpslib.equations.correction import corrected
 from bpslib.equations.posterior import Weighed
 from bpslib.equations.sampler import adaptive, random_walk
-from bpslib.errors import BpsError, suggest
+from bpslib.errors import BpsError, keeps_warnings, suggest
 from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.inputs.priors import Priors
 from bpslib.results.fit import Fit
@@ -13,6 +13,7 @@ from bpslib.samples.contract import Sample, check_sample
 SAMPLERS = ("adaptive", "random-walk")
 
 
+@keeps_warnings
 def obps(
     sample: Sample,
     draws: int = 4000,

@@ -1,12 +1,14 @@
 """The optimal propensity score estimator, by GMM (section 5 of the paper)."""
 
 from bpslib.equations.correction import corrected
+from bpslib.errors import keeps_warnings
 from bpslib.numerics.linear import left_inverse
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
 from bpslib.samples.contract import Sample, check_sample
 
 
+@keeps_warnings
 def ops(sample: Sample, *, auxiliary: str | None = None, correction: str | None = None) -> Fit:
     """Improve on `ps` by also asking that the weighted respondents match the whole sample.
 

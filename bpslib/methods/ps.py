@@ -3,11 +3,13 @@
 import numpy as np
 
 from bpslib.equations.correction import corrected
+from bpslib.errors import keeps_warnings
 from bpslib.results.fit import Fit
 from bpslib.results.making import wald_fit
 from bpslib.samples.contract import Sample, equations_of
 
 
+@keeps_warnings
 def ps(sample: Sample, *, outcome_model: str | None = None, correction: str | None = None) -> Fit:
     """Weight respondents by the inverse of their fitted probability of response.
 

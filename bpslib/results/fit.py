@@ -68,6 +68,7 @@ class Fit:
     chains: int = 1
     _density: Callable[[Array], Array] | None = None
     _options: Mapping[str, object] = field(default_factory=dict)
+    _warnings: tuple[str, ...] = ()
 
     @property
     def model(self) -> str:
@@ -80,6 +81,11 @@ class Fit:
     def doubly_robust(self) -> bool:
         """Whether this is `ps` or `bps` with an ``outcome_model``."""
         return self.method in ("PS", "BPS") and bool(self._options.get("outcome model"))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each warning that the sample and the method gave, shown or not."""
+        return tuple(dict.fromkeys(self.sample._warnings + self._warnings))
 
     def summary(self, level: float = 0.95, *, nuisance: bool = False) -> pd.DataFrame:
         """Return ``estimate``, ``se``, ``lower`` and ``upper``, with a row for each target.

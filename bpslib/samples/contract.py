@@ -15,6 +15,8 @@ class Sample(ABC):
 
     #: The number of units.
     n: int
+    #: What was warned of when the sample was made.
+    _warnings: tuple[str, ...] = ()
 
     @abstractmethod
     def identified(self, method: str) -> Identified:

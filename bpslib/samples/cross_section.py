@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bpslib.equations.joint import Joint
-from bpslib.errors import BpsError, counted, listed, suggest
+from bpslib.errors import BpsError, counted, keeps_warnings, listed, suggest
 from bpslib.inputs import gaps
 from bpslib.inputs.columns import as_numbers, column
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
@@ -77,6 +77,7 @@ class CrossSection(SingleWave, Predicted):
     (1629, 1566)
     """
 
+    @keeps_warnings
     def __init__(
         self,
         data: pd.DataFrame,

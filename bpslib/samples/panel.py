@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from bpslib.errors import BpsError, DataWarning, counted, listed, warn
+from bpslib.errors import BpsError, DataWarning, counted, keeps_warnings, listed, warn
 from bpslib.inputs.columns import column, numbers, refuse_missing
 from bpslib.inputs.formulas import ModelMatrix, model_matrix, variables
 from bpslib.inputs.groups import columns_of
@@ -54,6 +54,7 @@ class Panel(Survey):
     y3           3          2     1          1
     """
 
+    @keeps_warnings
     def __init__(
         self,
         data: pd.DataFrame,
@@ -103,6 +104,7 @@ class Panel(Survey):
         self._steps = self._losses()
 
     @classmethod
+    @keeps_warnings
     def from_long(
         cls,
         data: pd.DataFrame,

@@ -109,3 +109,25 @@ def test_draws_go_into_arviz_chain_by_chain(fit):
     chains = bp.obps(fit.sample, rng=1)
     posterior = chains.to_arviz().posterior
     np.testing.assert_array_equal(posterior["y"], chains.draws.y.to_numpy().reshape(4, 1000))
+
+
+def untidy_sample():
+    data = bp.datasets.nhefs().assign(town=lambda d: np.resize(["Ayr", "ayr ", "Rye"], len(d)))
+    data["few"] = np.arange(len(data)) < 8
+    return bp.CrossSection(data, "wt82_71", "town", estimand=bp.Mean(by="few"))
+
+
+@pytest.mark.parametrize("method", [bp.ps, bp.ops, bp.bps, bp.cc])
+def test_a_fit_keeps_the_warnings_that_its_sample_and_method_raised(method):
+    with pytest.warns(bp.BpsWarning) as raised:
+        fit = method(untidy_sample())
+    assert fit.warnings == tuple(dict.fromkeys(str(each.message) for each in raised))
+    assert "only in case" in fit.warnings[0] and "fewer than 12" in fit.warnings[-1]
+    assert {each.filename for each in raised} == {__file__}
+
+
+@pytest.mark.filterwarnings("ignore::bpslib.BpsWarning")
+def test_hidden_warnings_are_kept_by_each_fit_of_that_sample_and_by_no_other():
+    sample = untidy_sample()
+    assert len(bp.ps(sample).warnings) == len(bp.ps(sample).warnings) == 2
+    assert bp.ps(bp.CrossSection(bp.datasets.nhefs(), "wt82_71", "age")).warnings == ()
