@@ -29,6 +29,7 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
+    - sphinx_reredirects
   local_extensions:
     tools.sphinx_extension: .
   recursive_update: true
@@ -48,6 +49,17 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []  # otherwise the search box is doubled and the phone menu is dead
+    redirects:  # addresses that readers may have kept
+      notebooks/07_priors: 08_priors.html
+      notebooks/08_nonignorable: 10_nonignorable.html
+      notebooks/09_data_augmentation: 11_data_augmentation.html
+      notebooks/10_study_two: 12_study_two.html
+      notebooks/11_klips_style_panel: 13_klips_style_panel.html
+      notebooks/12_real_panel: 14_real_panel.html
+      notebooks/13_complex_surveys: 15_complex_surveys.html
+      notebooks/14_own_equations: 17_own_equations.html
+      notebooks/15_own_data: 18_own_data.html
+      notebooks/16_when_to_trust: 20_when_to_trust.html
     latex_domain_indices: false
     latex_table_style: [booktabs]
     latex_elements:

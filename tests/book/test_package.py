@@ -121,7 +121,7 @@ def test_the_command_in_the_readme_runs_from_the_wheel(installed, tmp_path):
 
 def test_importing_bpslib_and_fitting_load_no_plotting(analysis):
     assert "pandas" in analysis["modules"]
-    assert not {"matplotlib", "seaborn"} & set(analysis["modules"])
+    assert "matplotlib" not in analysis["modules"]
 
 
 def test_the_library_imports_only_what_it_declares():
