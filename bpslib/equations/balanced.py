@@ -45,6 +45,10 @@ class Balanced(Moments):
 
         contributions = np.hstack([known, balance @ self.kept, own[:, q:]])
         self.covariance = stack.sampling.covariance(contributions)
+        if stack.sampling.fraction is not None:
+            added = contributions[stack.complete]
+            added[:, q:size] = 0  # U_4 does not depend on who responds
+            self.covariance += stack.response_variance(added)
         self.working = contributions.T @ contributions / n**2
         self.rest = rest = size + self.kept.shape[1]
         # A target that the auxiliaries predict exactly would make the weight matrix singular.
@@ -190,7 +194,10 @@ class Balanced(Moments):
             contributions[rows] += h * (d * (fit.responded - pi))[:, None]
             variance += (h.T * (d * spread)) @ h / stack.n**2
         whitened = contributions @ whitener(variance).T
-        return float((whitened.mean(axis=0) ** 2).sum()), stack.sampling.covariance(whitened)
+        covariance = stack.sampling.covariance(whitened)
+        if stack.sampling.fraction is not None:  # all of this variance comes from who responds
+            covariance += (whitened.T * stack.sampling.fraction) @ whitened / stack.n**2
+        return float((whitened.mean(axis=0) ** 2).sum()), covariance
 
     def first_step_root(self) -> Array:
         rows = np.r_[: self.size, self.rest : len(self.working)]

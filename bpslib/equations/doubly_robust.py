@@ -58,6 +58,17 @@ class DoublyRobust(Identified):
         self.estimate = np.concatenate([nuisance, above[0] / below[0]])
         self.jacobian = self._derivative(below[0])
         self.covariance = sampling.covariance(self.contributions(self.estimate))
+        if sampling.fraction is not None:
+            self.covariance += plain.response_variance(self._added())
+
+    def _added(self) -> Array:
+        """Return the respondents' contributions (m, k) without the parts that every unit has."""
+        zeta, w = self.estimate, self.n * self._respondents.w[:, None]
+        result = self.contributions(zeta)[self.plain.complete]
+        result[:, self._lam] = 0
+        for each, beta, theta in self._outcomes:
+            result[:, theta] = w * each.terms(zeta[beta], zeta[theta])[1]
+        return result
 
     def _totals(self, zetas: Array) -> tuple[Array, Array]:
         """Return a and b (B, r) with U_2 = a - b theta. The rows need not hold theta."""

@@ -1,12 +1,13 @@
 """The paper's stacked equations: response scores U_1 on top of the weighted target U_2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import special
 
+from bpslib.equations.finite import Chance, chances, response_variance
 from bpslib.equations.raking import Raking
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.systems import Identified
@@ -60,6 +61,8 @@ class Stack(Identified):
         self.theta = target.fit(self.w)
         self.estimate = np.concatenate([self.phi, self.theta])
         self.covariance = sampling.covariance(self.contributions(self.estimate))
+        if sampling.fraction is not None:
+            self.covariance += self.response_variance(self.contributions(self.estimate)[complete])
 
         quantile = special.stdtrit(self.df, 0.975)
         self._margin = quantile * np.sqrt(np.diag(self.covariance)[self.q :])
@@ -75,8 +78,24 @@ class Stack(Identified):
         """Return them under one phi, as (m,)."""
         return next(self.weights(phi[None]).blocks())[1][0]
 
-    def _uncalibrated(self, phis: Array, around: Array | None = None) -> Weights:
-        return Weights(self._base, self.factors[:-1], phis[:, : self._lam.start], around)
+    def uncalibrated(self, phis: Array, around: Array | None = None) -> Weights:
+        """Return them before any raking."""
+        factors = self.factors[: len(self.models)]
+        return Weights(self._base, factors, phis[:, : self._lam.start], around)
+
+    def chances(self) -> Iterator[Chance]:
+        """Yield the variation in who responds that a finite-population correction took away."""
+        raked = self.w / self._adjusted * (self._adjusted.sum() / self.w.sum())
+        factors = self.factors[: len(self.models)]
+        return chances(self.sampling, self.complete, factors, self.phi, raked)
+
+    def response_variance(self, added: Array) -> Array:
+        """Return what that adds to the covariance of equations that begin with the scores.
+
+        ``added`` (m, k) is what each complete case's answers add to its contributions.
+        """
+        q = self._lam.start
+        return response_variance(self.chances(), q, added[:, q:] / self.n)
 
     def information(self, phi: Array) -> Array:
         """Return minus the derivative (q, q) of U_1."""
@@ -106,7 +125,7 @@ class Stack(Identified):
                 if volume:
                     log_volume[draws] += np.linalg.slogdet(information)[1]
         if self.raking:
-            weights, lams = self._uncalibrated(phis), phis[:, self._lam]
+            weights, lams = self.uncalibrated(phis), phis[:, self._lam]
             scores[:, self._lam], more = self.raking.evaluate(weights, lams, volume)
             log_volume += more
         return scores, log_volume
@@ -148,7 +167,7 @@ class Stack(Identified):
             zetas[rows, at], blame[rows] = model.invert(eta[rows, at])
             rows = rows[blame[rows] == ""]
         if rows.size and self.raking:
-            lam, weights = self._lam, self._uncalibrated(zetas[rows], self._adjusted)
+            lam, weights = self._lam, self.uncalibrated(zetas[rows], self._adjusted)
             zetas[rows, lam], solved = self.raking.invert(
                 weights, eta[rows, lam], self.w, self.phi[lam]
             )

@@ -78,8 +78,10 @@ def _few_clusters(
     sampling: Sampling, mask: Array, groups: Array, names: list[str]
 ) -> tuple[str, ...]:
     """Caution against groups whose own degrees of freedom would put coverage under 90%."""
-    if sampling.design is None or sampling.design.cluster is None:
+    cluster = None if sampling.design is None else sampling.design.cluster
+    if cluster is None and sampling.replicates is None:
         return ()
+    source = "the replicate weights" if cluster is None else repr(cluster)
     rows = np.flatnonzero(mask)
     own = np.array([sampling.freedom(rows[groups == group]) for group in range(len(names))])
     few = (own > 0) & (special.stdtr(own.clip(1), special.stdtrit(sampling.df, 0.975)) < 0.95)
@@ -87,7 +89,7 @@ def _few_clusters(
     if (own == 0).any():
         cautions.append(
             f"The respondents for {listed(np.array(names)[own == 0])} are all in one cluster of "
-            f"{sampling.design.cluster!r}, which shows nothing of how clusters vary. Do not report "
+            f"{source}, which shows nothing of how clusters vary. Do not report "
             "that standard error or interval; merge the group with another."
         )
     if few.any():

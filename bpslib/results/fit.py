@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 from bpslib.errors import BpsError, listed, suggest
+from bpslib.inputs.arguments import Seed, generator, whole
 from bpslib.numerics.binomial import RARE, exact_binomial
 from bpslib.numerics.hpd import hpd
 from bpslib.numerics.linear import Array
@@ -203,6 +204,46 @@ class Fit:
         weights = self.sample.adjusted_weights(self._probability)
         return pd.Series(weights, self.sample.data.index.copy(), name="weight")
 
+    def replicate_weights(
+        self, *, most: int = 256, rng: Seed = None
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """Return replicates of `weights`, a column each, and their ``scale``.
+
+        This goes beyond the paper. The response model and any calibration are fitted again in
+        every replicate, so other software can allow for them. With theta_r an estimate under
+        replicate r, the variance is the sum of ``scale * (theta_r - theta) ** 2``. In R that is
+        ``svrepdesign(type="other", scale=1, rscales=scale, mse=TRUE)``. Pass on
+        ``diagnostics["design_df"]`` too, which cannot be read from the replicates.
+
+        A `Design` with replicates keeps its own. Otherwise their number is the first power of 2
+        above that of the clusters (or units), and they give the standard error of `ps` to first
+        order. If that is over ``most``, or there is nonresponse under ``fpc``, they give it with a
+        random error of about 1 / sqrt(2 most), or 4% by default. Either kind is drawn in until no
+        sampling weight falls by more than half, and ``scale`` makes up for that.
+
+        Examples
+        --------
+        >>> import bpslib as bp
+        >>> people = bp.datasets.nhanes2()
+        >>> design = bp.Design("finalwgt", "stratid", "psuid")
+        >>> fit = bp.ps(bp.CrossSection(people, "zinc", "C(region)", design=design))
+        >>> weights, scale = fit.replicate_weights(rng=1)
+        >>> means = people["zinc"].fillna(0) @ weights / weights.sum()
+        >>> len(scale), f"{(scale @ (means - fit.estimate) ** 2) ** 0.5 / fit.se:.2f}"
+        (64, '1.00')
+        """
+        if not isinstance(self.sample, Survey):
+            raise BpsError("Equations have no weights. Use bp.ps with a CrossSection or a Panel.")
+        extras = [name for name, value in self._options.items() if value]
+        extras += ["correction"] if "correction" in self._diagnostics else []
+        if self.method not in ("CC", "PS", "BPS") or extras or self._probability is None:
+            used = f" with {listed(extras)}" if extras else ""
+            raise BpsError(
+                f"Replicate weights cannot reproduce {self.method}{used}. Take them from "
+                "bp.ps(sample), with no other argument and an ignorable response model."
+            )
+        return self.sample.replicated(self.method != "CC", whole(most, "most", 4), generator(rng))
+
     @property
     def response_probability(self) -> pd.Series | None:
         """The fitted probability of response, for the units where it is known.
@@ -230,7 +271,7 @@ class Fit:
         ``effective_sample_size``
             Kish's (sum w)^2 / sum w^2 of `weights`.
         ``design_df``
-            Clusters less strata.
+            Clusters minus strata, or the rank of the replicate weights minus 1.
         ``unsolved_draws``
             Perturbations that had no root and were drawn again.
         ``r_hat``, ``ess``, ``nuisance_r_hat``, ``acceptance_rate``

@@ -105,6 +105,11 @@ class SingleWave(Survey):
         return twin
 
     def _respondents(self) -> Respondents:
+        if self.sampling.fraction is not None:
+            raise BpsError(
+                "bp.kc and bp.sensitivity cannot use fpc. Leave it out, which errs towards a "
+                "longer interval, or use bp.ps or bp.bps with an ignorable response model."
+            )
         (ignorable,) = self._response_models()
         warn_of_response([ignorable], self._cautions)
         y = self.y[self.complete]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bpslib.equations.balanced import Balanced
 from bpslib.equations.raking import Raking
+from bpslib.equations.refitting import replicate_weights
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.stack import Stack
 from bpslib.equations.systems import Identified, Moments
@@ -64,14 +65,14 @@ class Survey(Sample):
             self._eligible = flag(self.data, subset, "subset", self._eligible)
         self.sampling = Sampling(self.data, design, self._eligible)
         #: The sum of the sampling weights, if there are any.
-        self._scale = (
-            None if design is None or design.weights is None else self.sampling.given.sum()
-        )
+        self._scale = self.sampling.given.sum() if design and design._weighted else None
 
     def _observe(self, responded: Array) -> None:
         """Record who responded."""
         sampled = self.sampling.inside
         self.responded, self.complete = responded, responded & sampled
+        if self.sampling.replicates is not None:
+            self.sampling.replicates.require_unadjusted(responded)
         self._require_answers(self.outcome, self.complete)
 
     def _require_answers(self, outcome: Hashable, gave: Array) -> None:
@@ -177,7 +178,11 @@ class Survey(Sample):
     def complete_cases(self) -> Identified:
         # The weights' scale, and a census's variance, depend on the overall response rate.
         needs_rate = self._raking or self.target.whole.any() or getattr(self.design, "fpc", None)
-        if not (needs_rate and self._steps):
+        return self._uniform() if needs_rate else self._stacked([])
+
+    def _uniform(self) -> Stack:
+        """Return the equations under which everyone has the same chance of response."""
+        if not self._steps:
             return self._stacked([])
         everyone, weights = np.ones(self.n, dtype=bool), self.sampling.weights
         parts = self.terms("1"), everyone, self.responded, weights, self.link, "response"
@@ -200,9 +205,7 @@ class Survey(Sample):
 
     def assumptions(self, modelled: bool) -> list[str]:
         response = self._describe_response() if modelled else "Respondents only"
-        design = {} if self.design is None else vars(self.design)
-        roles = [role for role in ("weights", "strata", "cluster") if design.get(role) is not None]
-        return [response, *(f"{role} {design[role]}" for role in roles)]
+        return [response, *(self.design._describe() if self.design else ())]
 
     def _describe_response(self) -> str:
         return f"{self.link.name.capitalize()} response on {self.response}"
@@ -216,6 +219,18 @@ class Survey(Sample):
             weights[self.complete] *= self._raking.multipliers(weights[self.complete])
             weights *= self._raking.scale
         return weights
+
+    def replicated(
+        self, modelled: bool, most: int, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """Return replicates of `adjusted_weights`, with the response model or a constant one."""
+        rows, scale = replicate_weights(self._stack if modelled else self._uniform(), most, rng)
+        weights = np.zeros((self.n, len(rows)))
+        rows *= self._raking.scale if self._raking else self.sampling.given.sum()
+        weights[self.complete] = rows.T
+        names = [f"replicate_{r + 1}" for r in range(len(rows))]
+        table = pd.DataFrame(weights, self.data.index.copy(), names)
+        return table, pd.Series(scale, names, name="scale")
 
     def counts(self, probability: Array | None) -> dict[str, float]:
         n, respondents = int(self.sampling.inside.sum()), int(self.complete.sum())

@@ -1,4 +1,5 @@
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,33 @@ def test_the_nhanes_references():
     )
     expected = [[87.012999, 0.458839], [44460331.64, 1689485.57]]
     np.testing.assert_allclose(bp.ps(sample).summary().iloc[:, :2], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "case", ["rake", "raking", "linear", "raking within bounds", "linear within bounds"]
+)
+def test_it_is_rs_rake_and_calibrate(case):
+    path = Path(__file__).with_name("r_survey") / "calibration.csv"
+    frozen = pd.read_csv(path, comment="#", index_col="case").loc[case]
+    people = bp.datasets.nhanes2().dropna(subset="zinc")
+    population = bp.Population(
+        {"region": {1: 25e6, 2: 30e6, 3: 38e6, 4: 27e6}, "race": {1: 102e6, 2: 14e6, 3: 4e6}},
+        method="linear" if "linear" in case else "raking",
+        bounds=(0.9, 1.7) if "bounds" in case else None,
+    )
+    design, estimand = bp.Design("finalwgt", "stratid", "psuid"), {"highbp": bp.Total()}
+    options = {"design": design, "estimand": estimand, "population": population}
+    fit = bp.ps(bp.CrossSection(people, ["zinc", "highbp"], "1", **options))
+    factors = (fit.weights / people.finalwgt).groupby([people.race, people.region]).mean()
+    np.testing.assert_allclose(factors, frozen.filter(like="g."), rtol=1e-7)
+    np.testing.assert_allclose(fit.estimate, frozen[["mean", "total"]], rtol=1e-9)
+    # Differencing R's weights in steps of a thousandth gives the first-order variance.
+    np.testing.assert_allclose(fit.se, frozen[["mean_differenced", "total_differenced"]], rtol=1e-4)
+    # R's own formula is that variance under linear calibration, and otherwise approximates it.
+    exact = case == "linear"
+    np.testing.assert_allclose(
+        fit.se, frozen[["mean_se", "total_se"]], rtol=1e-8 if exact else 0.02
+    )
 
 
 @pytest.mark.parametrize("method", ["raking", "linear"])

@@ -1,15 +1,12 @@
 # Freeze what R's survey package gives under full response, so that the tests need no R.
 # From the repository's root: Rscript tests/samples/r_survey/freeze.R
 suppressMessages(library(survey))
+source("tests/samples/r_survey/common.R")
 
-people <- read.csv("bpslib/datasets/data/nhanes2.csv")
 people <- people[!is.na(people$zinc), ]
 # Zinc is recorded in whole numbers. This column breaks its ties in a way that Python can repeat.
 people$untied <- people$zinc + (seq_len(nrow(people)) * 7919) %% 10007 / 10007
 
-declare <- function(data, ids = ~psuid, strata = ~stratid, weights = ~finalwgt) {
-  svydesign(ids = ids, strata = strata, weights = weights, data = data, nest = TRUE)
-}
 rows <- list()
 keep <- function(case, result, design, se = SE(result)) {
   rows[[case]] <<- data.frame(
@@ -54,9 +51,4 @@ for (rule in c("adjust", "certainty")) {
   keep_mean(paste("lonely", rule), lonely)
 }
 
-output <- file("tests/samples/r_survey/frozen.csv", "w")
-writeLines(sprintf(
-  "# Format 1. Written by freeze.R with R %s and survey %s.", getRversion(), packageVersion("survey")
-), output)
-write.csv(do.call(rbind, rows), output, row.names = FALSE)
-close(output)
+freeze(do.call(rbind, rows), "frozen.csv", "freeze.R")
