@@ -27,6 +27,8 @@ def pytest_collectstart(collector):
     # Progress bars and the paths in warnings vary. The build checks which cells warn.
     if collector.path.suffix == ".ipynb":
         collector.skip_compare += ("stderr",)
+        # A report's page holds figures, which nbval compares nowhere else either.
+        collector.sanitize_patterns[r'srcdoc="[^"]*"'] = "srcdoc"
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from bpslib import plots as plots
     from bpslib import simulation as simulation
     from bpslib.reading import read_table
+    from bpslib.reporting import Report, report
 
 __version__ = "0.1.0"
 
@@ -71,6 +72,7 @@ __all__ = [
     "Ratio",
     "Region",
     "Regression",
+    "Report",
     "Sensitivity",
     "SeparationError",
     "Shares",
@@ -87,16 +89,19 @@ __all__ = [
     "ops",
     "ps",
     "read_table",
+    "report",
     "sensitivity",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """Load plotting, simulation and the file readers on first use."""
+    """Load plotting, the report, simulation and the file readers on first use."""
     if name in ("plots", "simulation", "reading"):
         return import_module(f"bpslib.{name}")
     if name == "read_table":
         return import_module("bpslib.reading").read_table
+    if name in ("report", "Report"):
+        return getattr(import_module("bpslib.reporting"), name)
     raise AttributeError(f"module 'bpslib' has no attribute {name!r}")
 
 

@@ -45,7 +45,9 @@ class Display:
         return pd.DataFrame(rows).T
 
 
-def notes(found: Mapping[str, Any], interval_kind: str, draws: int | None) -> list[str]:
+def notes(
+    found: Mapping[str, Any], interval_kind: str, draws: int | None, level: float = 0.95
+) -> list[str]:
     """Put a fit's diagnostics into two lines: one on the sample, and one on the interval."""
     first = [f"{found['n']:,} units"]
     if "respondents" in found:
@@ -60,9 +62,9 @@ def notes(found: Mapping[str, Any], interval_kind: str, draws: int | None) -> li
         first.append(f"effective size {found['effective_sample_size']:,.0f}")
     if "design_df" in found:
         first.append(f"{found['design_df']:,} design df")
-    second = ["95% confidence interval"]
+    second = [f"{100 * level:g}% confidence interval"]
     if draws is not None:
-        second = [f"Median and 95% {interval_kind} interval of {draws:,} draws"]
+        second = [f"Median and {100 * level:g}% {interval_kind} interval of {draws:,} draws"]
     if "correction" in found:
         second.append(f"{found['correction']} correction")
     if found.get("unsolved_draws"):
