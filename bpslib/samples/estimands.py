@@ -197,7 +197,9 @@ class Quantile:
     The estimate is the smallest observed value at which the weighted distribution function reaches
     ``p``. The equation is a step function, so each draw is the value at which it crosses eta, and
     the standard error of `ps` uses Woodruff's estimate of the density, as R's ``svyquantile``
-    does. Prefer `bps` for the interval, since it follows the skew of the data and `ps` cannot.
+    does. For a median both methods cover well. With few respondents beyond the quantile, as at the
+    95th percentile of 200 skewed units, the interval of `bps` is shorter and covers too rarely, so
+    report that of `ps`.
 
     Parameters
     ----------
