@@ -13,16 +13,23 @@ from bpslib.numerics.linear import Array
 
 
 def widen(
-    data: pd.DataFrame, unit: str, wave: str, outcome: str, waves: Sequence[Hashable] | None
-) -> tuple[pd.DataFrame, list[str], Array]:
-    """Return the first wave's rows with a column for each wave's outcome, and those columns.
+    data: pd.DataFrame,
+    unit: str,
+    wave: str,
+    outcome: str,
+    waves: Sequence[Hashable] | None,
+    lagged: Sequence[str] = (),
+) -> tuple[pd.DataFrame, dict[str, list[str]], Array]:
+    """Return the first wave's rows with a column for each wave's outcome and ``lagged`` values.
 
+    The second result gives the names of each one's columns, such as ``income[2001]``.
     The third result (units, waves) has each unit's positions in ``data``, and -1 for no row.
     """
     data = snapshot(data).reset_index(drop=True)
     for name, role in ((unit, "id"), (wave, "wave")):
         refuse_missing(column(data, name, role).isna(), name, role, "Every row needs one.")
-    y = numbers(data, outcome, "outcome")
+    moving = {name: column(data, name, "lagged covariate") for name in lagged}
+    moving[outcome] = pd.Series(numbers(data, outcome, "outcome"))
     found = categories(data[wave])
     order = _in_order(data[wave], list(found.categories), wave) if waves is None else list(waves)
     if absent := [value for value in order if value not in found.categories]:
@@ -57,11 +64,11 @@ def widen(
         )
     positions = np.full((len(wide), len(order)), -1)
     positions[row[used], place[used]] = np.flatnonzero(used)
-    values = np.where(positions < 0, np.nan, y[positions])
-    names = [f"{outcome}[{value}]" for value in order[:-1]] + [outcome]
-    for name, outcomes in zip(names, values.T, strict=True):
-        wide[name] = outcomes
-    return wide, names, positions
+    names = {name: [f"{name}[{value}]" for value in order] for name in moving}
+    for name, values in moving.items():
+        for each, rows in zip(names[name], positions.T, strict=True):
+            wide[each] = values.reindex(rows).array
+    return wide.drop(columns=outcome), names, positions
 
 
 def changes(values: pd.Series, positions: Array) -> bool:

@@ -19,6 +19,7 @@ from bpslib.numerics.linear import Array
 from bpslib.results import printing
 from bpslib.results.region import Region, highest_density
 from bpslib.samples.contract import Sample
+from bpslib.samples.panel import Panel
 from bpslib.samples.survey import Survey
 
 
@@ -135,7 +136,7 @@ class Fit:
     @cached_property
     def _binomial_sizes(self) -> dict[str, float]:
         """For each proportion, the number of independent respondents that would be as precise."""
-        shares = self.sample.target.shares if isinstance(self.sample, Survey) else {}
+        shares = self.sample.shares if isinstance(self.sample, Survey) else {}
         sizes = {}
         for name, p, se in zip(self.targets, self._centre, self._se, strict=False):
             if name in shares:
@@ -243,6 +244,21 @@ class Fit:
                 "bp.ps(sample), with no other argument and an ignorable response model."
             )
         return self.sample.replicated(self.method != "CC", whole(most, "most", 4), generator(rng))
+
+    def wave_weights(self) -> pd.DataFrame:
+        """Return a panel's weights, with a column for each wave. The last is `weights`.
+
+        Each is the sampling weight over the fitted probability of having no gap up to that wave,
+        and 0 from a unit's first gap on.
+        """
+        if not isinstance(self.sample, Panel):
+            raise BpsError("Only a Panel has waves. For this sample, use fit.weights.")
+        if self.method in ("OPS", "OBPS"):
+            raise BpsError(
+                f"{self.method} tunes the weights of the last wave alone, which are fit.weights. "
+                "For each wave's weights, use bp.ps or bp.bps."
+            )
+        return self.sample.wave_weights(modelled=self.method != "CC")
 
     @property
     def response_probability(self) -> pd.Series | None:

@@ -99,6 +99,11 @@ class Survey(Sample):
         return self.sampling
 
     @property
+    def shares(self) -> dict[str, float]:
+        """For each target that is a proportion, the effective number of respondents behind it."""
+        return self.target.shares
+
+    @property
     def design_weights(self) -> Array:
         """The sampling weights (n,); 1 without a design, and 0 outside a subset."""
         return self.sampling.given.copy()

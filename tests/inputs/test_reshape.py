@@ -75,7 +75,7 @@ def test_waves_that_sort_wrongly_name_the_remedy(long, absent_rows):
     "estimand", [bp.Mean(by="wave"), bp.Quantile(by="year"), bp.Regression("C(wave)")]
 )
 def test_waves_cannot_be_compared_as_groups(long, estimand):
-    with pytest.raises(bp.BpsError, match=r"cannot compare values of.*end waves=\[...\] at that"):
+    with pytest.raises(bp.BpsError, match=r"cannot compare its values.*every_wave=True"):
         from_long(long.assign(year=2000 + long.wave), estimand=estimand)
 
 
@@ -84,10 +84,11 @@ def test_groups_given_as_values_are_refused_in_words(long):
         from_long(long, estimand=bp.Mean(by=long.sex))
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_advice_for_the_first_wave_gives_its_mean(wide, long):
-    fit = bp.ps(bp.CrossSection(long[long.wave == 2], "income", response="1"))
-    assert fit.estimate == pytest.approx(wide.income1.mean())
+def test_every_wave_gives_each_mean_as_that_refusal_advises(wide, long):
+    fit = bp.ps(from_long(long, every_wave=True))
+    assert fit.targets == ("income[2]", "income[9]", "income[10]")
+    assert fit.estimate["income[2]"] == pytest.approx(wide.income1.mean())
+    assert fit.estimate["income[10]"] == pytest.approx(bp.ps(from_long(long)).estimate)
 
 
 @pytest.fixture(scope="module")
@@ -127,20 +128,40 @@ def test_age_slips_the_last_wave_and_a_first_value_alone_get_none(illness):
     of_illness(illness.assign(ill=illness.ill.where(illness.wave == 0)), "ill")
 
 
-def test_own_equations_let_a_covariate_change_as_the_warning_advises(illness):
-    wide = illness.pivot(index="id", columns="wave")
-    seen, ill, y = (
-        part.to_numpy(float)
-        for part in (wide.score.notna(), wide.ill.fillna(0), wide.score.fillna(0))
-    )
+def test_a_denominator_that_changes_gets_a_warning(illness):
+    with pytest.warns(bp.DataWarning, match="first wave's value of 'ill' is used"):
+        of_illness(illness, "1", estimand=bp.Ratio("ill"))
 
-    def equations(mean, a1, b1, a2, b2):
-        p = expit(np.array([a1, a2]) + np.array([b1, b2]) * ill[:, :2])
-        scores = seen[:, :2] * (seen[:, 1:] - p)
-        return np.c_[scores, scores * ill[:, :2], seen[:, 2] * (y[:, 2] - mean) / p.prod(axis=1)]
 
-    start = dict.fromkeys(["mean", "a1", "b1", "a2", "b2"], 0.0)
-    fit = bp.ps(bp.Equations(equations, start, targets="mean"))
-    with pytest.warns(bp.DataWarning, match="bp.Equations"):
+def test_lagged_removes_the_bias_as_the_warning_advises(illness):
+    fit = bp.ps(of_illness(illness, "1", lagged=["ill"]))
+    with pytest.warns(bp.DataWarning, match=r"lagged=\["):
         frozen = bp.ps(of_illness(illness, "ill"))
     assert abs(fit.estimate + 0.4) < 3 * fit.se < abs(frozen.estimate + 0.4)
+    assert fit.model.endswith("the previous outcome, ill")
+
+
+@pytest.mark.parametrize("kind", [bool, "boolean", "Int64", str, "category"])
+def test_lagged_is_the_same_wide_or_long_in_any_type_and_order(illness, kind):
+    wide = illness.pivot(index="id", columns="wave")
+    wide.columns = [f"{name}{wave}" for name, wave in wide]
+    panel = bp.Panel(wide, ["score0", "score1", "score2"], "1", lagged={"ill": ["ill0", "ill1"]})
+    frame = illness.astype({"ill": kind}).sample(frac=1, random_state=1)
+    fit = bp.ps(of_illness(frame, "1", lagged="ill"))
+    np.testing.assert_allclose(fit.summary(), bp.ps(panel).summary())
+
+
+@pytest.mark.parametrize(
+    ("response", "lagged", "message"),
+    [
+        ("ill", ["ill"], "Both response and lagged name 'ill'"),
+        ("1", ["score"], "gets the previous outcome anyway"),
+        ("1", ["il"], "lagged covariate 'il' is not a column"),
+        ("1", {"ill": ["ill"]}, "a list of columns"),
+        ("1", ["patchy"], r"'patchy\[1\]' is missing in \d+ rows"),
+    ],
+)
+def test_a_bad_lagged_column_names_its_cause(illness, response, lagged, message):
+    frame = illness.assign(patchy=illness.ill.mask((illness.wave == 1) & (illness.id < 20)))
+    with pytest.raises(bp.BpsError, match=message):
+        of_illness(frame, response, lagged=lagged)
