@@ -128,9 +128,11 @@ def _bias(units: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
 
 def _estimates(summary: pd.DataFrame, sample: Survey) -> pd.DataFrame:
     """Put first what the respondents give under their sampling weights, scaled to the sample."""
-    d = sample.design_weights[sample.complete]
-    before = sample.target.basis @ sample.target.fit(d / d.sum())
-    return summary.assign(before=pd.Series(before, sample.target.names))[["before", *summary]]
+    before: dict[str, float] = {}
+    for target, rows in sample.targets():
+        d = sample.design_weights[rows]
+        before.update(zip(target.names, target.basis @ target.fit(d / d.sum()), strict=True))
+    return summary.assign(before=pd.Series(before))[["before", *summary]]
 
 
 def _weights(units: pd.DataFrame, calibrated: bool) -> pd.DataFrame:

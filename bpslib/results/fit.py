@@ -136,7 +136,8 @@ class Fit:
     @cached_property
     def _binomial_sizes(self) -> dict[str, float]:
         """For each proportion, the number of independent respondents that would be as precise."""
-        shares = self.sample.shares if isinstance(self.sample, Survey) else {}
+        parts = self.sample.targets() if isinstance(self.sample, Survey) else []
+        shares = {name: size for part, _ in parts for name, size in part.shares.items()}
         sizes = {}
         for name, p, se in zip(self.targets, self._centre, self._se, strict=False):
             if name in shares:

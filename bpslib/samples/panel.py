@@ -10,6 +10,7 @@ import pandas as pd
 from bpslib.equations.response import ResponseModel
 from bpslib.equations.stack import Stack
 from bpslib.equations.systems import Identified, Moments
+from bpslib.equations.targets import Target
 from bpslib.equations.waves import Waves
 from bpslib.errors import BpsError, DataWarning, counted, keeps_warnings, listed, warn
 from bpslib.inputs.columns import column, numbers, refuse_missing
@@ -114,7 +115,7 @@ class Panel(Survey):
         self._observe(self._remaining[:, -1])
         self._require_baseline_terms()
         self._targets = {
-            t: self._bind(self.estimand, self.outcomes[t], self._remaining[:, t] & inside)
+            t: self._bind(self.estimand, self.outcomes[t], self._present(t))
             for t in range(len(self.outcomes))[0 if every_wave else -1 :]
         }
         self.target = self._targets[len(self.outcomes) - 1]
@@ -227,9 +228,8 @@ class Panel(Survey):
         ends = f"{self.outcomes[0]} to {self.outcome}"
         return self.estimand._describe(ends if self.every_wave else str(self.outcome))
 
-    @property
-    def shares(self) -> dict[str, float]:
-        return {name: n for target in self._targets.values() for name, n in target.shares.items()}
+    def targets(self) -> list[tuple[Target, Array]]:
+        return [(target, self._present(t)) for t, target in self._targets.items()]
 
     def identified(self, method: str) -> Identified:
         return self._all_waves if self.every_wave else super().identified(method)
@@ -261,8 +261,11 @@ class Panel(Survey):
 
     def _ending(self, t: int, models: Sequence[ResponseModel]) -> Stack:
         """Return the equations of the panel as if it had ended at wave ``t``."""
-        present = self._remaining[:, t] & self.sampling.inside
-        return Stack(self._up_to(t, models), self._targets[t], present, self.sampling)
+        return Stack(self._up_to(t, models), self._targets[t], self._present(t), self.sampling)
+
+    def _present(self, t: int) -> Array:
+        """Return the units in the analysis that have no gap up to wave ``t``."""
+        return self._remaining[:, t] & self.sampling.inside
 
     def _up_to(self, t: int, models: Sequence[ResponseModel]) -> list[ResponseModel]:
         """Return the models of the losses up to wave ``t``."""
@@ -358,7 +361,7 @@ def _lagged(lagged: object, data: pd.DataFrame, waves: int) -> dict[str, tuple[H
 def _check_every_wave(every_wave: object, estimand: AnyEstimand, design: Design | None) -> None:
     if not isinstance(every_wave, bool | np.bool_):
         raise BpsError(f"every_wave must be True or False, not {every_wave!r}.")
-    if every_wave and (isinstance(estimand, Estimand) or getattr(design, "fpc", None)):
+    if every_wave and (isinstance(estimand, Estimand) or (design and design.fpc)):
         what = "your own Estimand" if isinstance(estimand, Estimand) else "a Design with fpc"
         raise BpsError(
             f"every_wave=True does not take {what}. Use bp.ps or bp.bps on a panel that ends at "

@@ -98,10 +98,9 @@ class Survey(Sample):
         """Another name for ``sampling``."""
         return self.sampling
 
-    @property
-    def shares(self) -> dict[str, float]:
-        """For each target that is a proportion, the effective number of respondents behind it."""
-        return self.target.shares
+    def targets(self) -> list[tuple[Target, Array]]:
+        """Return all that is estimated, each part with its respondents (n,)."""
+        return [(self.target, self.complete)]
 
     @property
     def design_weights(self) -> Array:

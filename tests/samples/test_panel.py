@@ -209,6 +209,11 @@ def test_the_optimal_methods_take_lagged_but_one_wave_at_a_time(illness, method)
         method(every_wave(illness))
 
 
+def test_the_report_has_each_wave_before_weighting(illness):
+    table = bp.report(bp.ps(every_wave(illness))).tables["estimates"]
+    np.testing.assert_allclose(table.before, illness[SCORES].mean())
+
+
 def test_a_rare_share_in_an_early_wave_gets_the_exact_interval(illness):
     frame = illness.assign(y1=illness.y1 > illness.y1.nlargest(11).min(), y2=illness.sex)
     frame["y3"] = illness.sex.where(illness.y3.notna())
@@ -235,8 +240,9 @@ def test_a_huge_weight_is_warned_of_though_its_unit_later_leaves(illness):
         ({"response": "sex + ill2"}, "'ill2' is missing in.*lagged="),
         ({"every_wave": "no"}, "True or False"),
         ({"every_wave": True, "estimand": bp.Estimand(len, {"a": 0})}, "own Estimand"),
+        ({"every_wave": True, "design": bp.Design(fpc="fraction")}, "with fpc. Use bp.ps"),
     ],
 )
 def test_bad_options_name_their_cause(illness, options, message):
     with pytest.raises(bp.BpsError, match=message):
-        bp.Panel(illness, SCORES, **{"response": "sex", **options})
+        bp.Panel(illness.assign(fraction=0.5), SCORES, **{"response": "sex", **options})
