@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 # Set this to nothing to install the newest releases.
 CONSTRAINTS ?= constraints.txt
-# Options for the program behind test, floors, browser, lab, reproduce, benchmark or coursework.
+# Options for the program behind test, floors, browser, seeds, lab, reproduce, benchmark or coursework.
 ARGS ?=
 
 BIN := $(VENV)/bin
@@ -13,6 +13,7 @@ FOUND := $(if $(wildcard $(BIN)/pip),$(BIN)/python,$(PYTHON))
 READY := $(VENV)/.ready
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --progress-bar off \
 	$(addprefix -c ,$(CONSTRAINTS))
+LITE := $(VENV)/lite/bin/jupyter-lite
 FLOORS := _build/floors
 BUILD := $(BIN)/jupyter-book build . --warningiserror --keep-going --all
 
@@ -20,7 +21,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
 
-.PHONY: help setup book test lint wheels floors browser lab pdf notebooks reproduce benchmark coursework clean
+.PHONY: help setup book test lint wheels floors browser lite slides seeds lab pdf notebooks reproduce benchmark coursework clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -73,7 +74,23 @@ floors: $(READY)  ## Test the library on the oldest dependencies that it declare
 	$(FLOORS)/bin/pytest tests bpslib --ignore tests/book --ignore tests/coursework $(ARGS)
 
 browser: $(READY)  ## Test the site that `make book` built; needs Chromium
-	$(BIN)/pytest --browser -n auto --maxprocesses 4 tests/book $(ARGS)
+	$(BIN)/pytest --browser -rs -n auto --maxprocesses 4 tests/book $(ARGS)
+
+# JupyterLite would take in JupyterLab's extensions, so it gets an environment of its own.
+$(LITE): $(READY)
+	$(BIN)/python -m venv $(VENV)/lite
+	$(subst $(BIN)/,$(VENV)/lite/bin/,$(INSTALL)) "jupyterlite-core[contents]" "jupyterlite-pyodide-kernel==0.6.*"
+	touch $@
+
+lite: $(LITE)  ## Add JupyterLite, and its buttons, to the site that `make book` built
+	$(BIN)/python -m tools.lite build $(LITE)
+	@echo "Serve the site to try it: $(BIN)/python -m http.server --bind 127.0.0.1 -d _build/html"
+
+slides: $(READY)  ## Build a deck for each week in _build/slides
+	$(BIN)/python -m tools.slides
+
+seeds: $(READY)  ## Run every notebook with other seeds, as a reader may
+	for seed in 101 102; do $(BIN)/python -m tools try --seed $$seed $(ARGS) || exit 1; done
 
 lab: $(READY)  ## Open the notebooks in JupyterLab
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter-lab --LabApp.app_settings_dir="$(CURDIR)/tools/lab" \
@@ -100,4 +117,4 @@ coursework: $(READY)  ## Generate the student and instructor packs
 	$(BIN)/python -m coursework build $(ARGS)
 
 clean:  ## Remove the built site and PDF
-	rm -rf _build/html _build/latex _build/preview _build/.doctrees _build/jupyter_execute
+	rm -rf _build/html _build/latex _build/slides _build/preview _build/.doctrees _build/jupyter_execute

@@ -29,15 +29,28 @@ _OVERFLOWING = """() => {
 }"""
 
 
-class _QuietHandler(SimpleHTTPRequestHandler):
+class _Handler(SimpleHTTPRequestHandler):
+    def __init__(self, received: list[str], *args: Any, directory: Path) -> None:
+        self.received = received
+        super().__init__(*args, directory=directory)
+
     def log_message(self, format: str, *args: Any) -> None:
         """Keep requests off the terminal."""
 
+    def parse_request(self) -> bool:
+        understood = super().parse_request()
+        self.received.append(f"{self.requestline}\n{getattr(self, 'headers', '')}")
+        return understood
+
 
 @contextmanager
-def serve(folder: Path) -> Iterator[str]:
-    """Serve a folder on a free port, and yield its address."""
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(_QuietHandler, directory=folder)) as server:
+def serve(folder: Path, received: list[str] | None = None) -> Iterator[str]:
+    """Serve a folder on a free port, and yield its address.
+
+    Each request's first line and headers are added to `received`.
+    """
+    handler = partial(_Handler, [] if received is None else received, directory=folder)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}"

@@ -116,11 +116,9 @@ def dressed(notebook: NotebookNode) -> NotebookNode:
                 "code_prompt_show": "Show the check",
                 "code_prompt_hide": "Hide the check",
             }
-        if (match := _CAPTION.fullmatch(text(cell))) and cells:
-            cells[-1].metadata["mystnb"] = {
-                "figure": {"caption": " ".join(match["caption"].split())},
-                "image": {"alt": " ".join(match["alt"].split())},
-            }
+        if _CAPTION.fullmatch(text(cell)) and cells:
+            words, alt = caption(cell)
+            cells[-1].metadata["mystnb"] = {"figure": {"caption": words}, "image": {"alt": alt}}
         elif tagged(cell, "prose"):
             cells.append(new_markdown_cell(text(cell), id=cell.id))
         elif not setup_cell.is_setup(cell):
@@ -130,6 +128,12 @@ def dressed(notebook: NotebookNode) -> NotebookNode:
                 output.text = _wrapped(output.text)
     notebook.cells = cells
     return notebook
+
+
+def caption(cell: NotebookNode) -> tuple[str, str]:
+    """Return the caption and the alt text in the cell that follows a figure."""
+    match = _CAPTION.fullmatch(text(cell))
+    return " ".join(match["caption"].split()), " ".join(match["alt"].split())
 
 
 def quick_questions(notebook: NotebookNode) -> list[NotebookNode]:

@@ -41,15 +41,16 @@ def well_formed(markdown: str) -> bool:
     return len(choices) in (3, 4) and right == 1 and "<details" not in words
 
 
+def fold(choice: Choice) -> str:
+    """Return a choice with the classes by which a style sheet colours it."""
+    opening = f'<details class="choice {"right" if choice.right else "wrong"}">'
+    return f"{opening}<summary>{choice.answer}</summary>\n\n{choice.feedback}\n\n</details>"
+
+
 def for_site(markdown: str, number: int) -> str:
-    """Number a question, and class each choice so that the style sheet can colour it."""
+    """Number a question, and give its choices their classes."""
     words, choices = parse(markdown)
-    folds = [
-        f'<details class="choice {"right" if choice.right else "wrong"}">'
-        f"<summary>{choice.answer}</summary>\n\n{choice.feedback}\n\n</details>"
-        for choice in choices
-    ]
-    return "\n\n".join([f"**{number}.** {words}", *folds])
+    return "\n\n".join([f"**{number}.** {words}", *map(fold, choices)])
 
 
 def for_print(markdown: str, number: int) -> tuple[str, str]:

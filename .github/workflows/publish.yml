@@ -28,7 +28,7 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: make book browser
+      - run: make book lite browser
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

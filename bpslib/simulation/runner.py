@@ -1,6 +1,7 @@
 """Run an analysis on many simulated samples, in parallel."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
@@ -21,6 +22,9 @@ Cells = Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]
 Truth: TypeAlias = float | Mapping[str, float] | pd.Series
 
 _BLOCK = 10
+_IN_BROWSER = sys.platform == "emscripten"  # where there is one process, and no thread
+if _IN_BROWSER:
+    tqdm.monitor_interval = 0
 
 
 def run(
@@ -100,7 +104,7 @@ def run(
         for place in range(len(settings))
         for start in range(0, replicates, _BLOCK)
     ]
-    done = Parallel(n_jobs=workers, return_as="generator")(
+    done = Parallel(n_jobs=1 if _IN_BROWSER else workers, return_as="generator")(
         delayed(work)(place, settings[place], numbers) for place, numbers in blocks
     )
     found: list[list[Row]] = [[] for _ in settings]

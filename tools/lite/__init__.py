@@ -1,0 +1,1 @@
+"""JupyterLite beside the book: the notebooks, run by Python inside the reader's browser."""
