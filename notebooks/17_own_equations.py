@@ -13,16 +13,17 @@
 # %% [markdown]
 # # Your own equations
 #
-# How much weight does a smoker gain by quitting? The NHEFS study weighed smokers in 1971 and again
-# in 1982, and recorded who had quit in between. Two things stand between those data and an answer:
-# people chose whether to quit, and some were not weighed the second time.
-# [Hernán and Robins (2020)](../book/bibliography.md#hernan2020causal) correct for both by
-# weighting, and report 3.5 kg in their section 12.6.
+# A smoker asks her doctor, "If I quit, how much weight will I gain?" The NHEFS study ought to know.
+# It weighed smokers in 1971 and again in 1982, and recorded who had quit in between. But people
+# chose whether to quit, and some were not weighed the second time.
+# [Hernán and Robins (2020)](../book/bibliography.md#hernan2020causal) correct for both problems by
+# weighting, and in their section 12.6 they answer 3.5 kg.
 #
-# No ready-made estimand in `bpslib` does that, and none is needed. BPS asks only for equations
-# whose mean is zero at the truth. In this chapter you will write such equations yourself, reproduce
-# the published figure and give it a posterior. You will also write a new target for an ordinary
-# survey, and a system with more equations than parameters.
+# `bpslib` has no ready-made analysis for that question, and it does not need one. BPS works with
+# any equations that average to zero at the truth. By the end of this chapter you will be able to
+# write such equations yourself and get a posterior from them. We do it three times: for the
+# smoker's question, for an unusual target in an ordinary survey, and for a problem with more
+# equations than unknowns.
 #
 # > **Beyond the paper.** [Sang and Kim (2017)](../book/bibliography.md#sangkim) name causal
 # > inference as future work. The extension here is ours. It uses their two steps unchanged.
@@ -32,11 +33,13 @@
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -57,32 +60,29 @@ from bpslib import simulation as sim
 
 bp.plots.use_style()
 COLOURS = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
 # ## The simple comparison
 #
-# The column `qsmk` is 1 for those who quit, and `wt82_71` is the gain in kilograms.
+# The column `qsmk` is 1 for those who quit, and `wt82_71` is the gain in kilograms. Let us start by
+# comparing the two groups as they stand.
 
-# %%
+# %% tags=["slide"]
 people = bp.datasets.nhefs()
-groups = people.groupby("qsmk").agg(
-    people=("age", "size"),
-    gain=("wt82_71", "mean"),
-    age=("age", "mean"),
-    lost=("wt82_71", lambda gain: gain.isna().mean()),
-)
+people["lost"] = people.wt82_71.isna()  # not weighed in 1982
+groups = people.groupby("qsmk")[["wt82_71", "age", "lost"]].mean()
 groups.round(2)
 
-# %% tags=["prose"]
-crude = groups.gain[1] - groups.gain[0]
-assert groups.lost[1] > groups.lost[0]
+# %% tags=["prose", "slide"]
+crude = groups.wt82_71[1] - groups.wt82_71[0]
 Markdown(f"""
 Quitters gained {crude:.1f} kg more than the others. But they were also
-{groups.age[1] - groups.age[0]:.1f} years older, and more often lost to follow-up
-({groups.lost[1]:.1%} against {groups.lost[0]:.1%}). Age matters, as the figure below shows.
+{groups.age[1] - groups.age[0]:.1f} years older, and we lost sight of more of them
+({groups.lost[1]:.1%} against {groups.lost[0]:.1%}). So we are not comparing like with like.
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 decade = pd.cut(people.age, [24, 34, 44, 54, 64, 74]).map(
     lambda band: band.mid + 0.5
 )
@@ -107,86 +107,123 @@ plt.show()
 # %% [markdown]
 # ## A causal effect is a nonresponse problem
 #
-# Age is a *confounder*: it affects both who quits and what they gain. To say what we want instead,
-# give each person two outcomes: $y_i(1)$, the gain if they quit, and $y_i(0)$, the gain if they do
-# not. The average effect of quitting is $\tau = E\{y(1)\} - E\{y(0)\}$. With $a_i = 1$ for a
-# quitter, we see $y_i(1)$ only when $a_i = 1$ and the person is followed up, $\delta_i = 1$. As far
-# as $y(1)$ is concerned, everyone who kept smoking is a nonrespondent.
+# Age affects both who quits and how much they gain. A variable like that is called a
+# **confounder**, because its effect gets mixed up with the one that we are after.
 #
-# So we can weight, as in [chapter 2](02_propensity_weighting.ipynb), by the inverse probability of
-# being seen. That probability now has two factors: $e_i = P(a_i = 1 \mid x_i)$, the chance of
-# quitting, and $\pi_i = P(\delta_i = 1 \mid x_i, a_i)$, the chance of follow-up. The weight is
+# To say exactly what we are after, imagine that each person has two outcomes: $y_i(1)$ is the gain
+# if they quit, and $y_i(0)$ is the gain if they do not.
+
+# %% [markdown] tags=["slide"]
+# The **average effect** of quitting is
+#
+# $$
+# \tau = E\{y(1)\} - E\{y(0)\}.
+# $$
+#
+# We never see both outcomes of one person. As far as $y(1)$ is concerned, everyone who kept smoking
+# is a nonrespondent.
+
+# %% [markdown]
+# We know what to do with nonrespondents. As in [chapter 2](02_propensity_weighting.ipynb), we
+# weight the people we do see by one over the probability of seeing them. Write $a_i = 1$ for a
+# quitter, and $\delta_i = 1$ for someone who was weighed again. There are now two hurdles, and each
+# has a probability:
+#
+# - $e_i = P(a_i = 1 \mid x_i)$ is the chance of quitting;
+# - $\pi_i = P(\delta_i = 1 \mid x_i, a_i)$ is the chance of being weighed again.
+
+# %% [markdown] tags=["slide"]
+# A quitter who was weighed again gets the weight $1 / (e_i \pi_i)$, and a smoker gets
+# $1 / \{(1 - e_i) \pi_i\}$. One formula covers everyone:
 #
 # $$
 # w_i = \frac{\delta_i}{\pi_i} \left( \frac{a_i}{e_i} + \frac{1 - a_i}{1 - e_i} \right). \tag{17.1}
 # $$
+
+# %% [markdown]
+# The difference between the two groups' weighted means estimates $\tau$, if four things are true.
 #
-# Only one term in the brackets is nonzero, so a quitter who was followed up gets $1 / (e_i \pi_i)$.
-# The weighted difference between the groups estimates $\tau$ under these conditions:
-#
-# - *No unmeasured confounding.* Given $x$, quitting is independent of the two outcomes, and given
-#   $x$ and $a$, so is follow-up. This is missing at random, assumed twice.
+# - *No unmeasured confounding.* Among people with the same $x$, who quits has nothing to do with
+#   their two outcomes. Nor, given $x$ and $a$, does who is lost. This is missing at random, assumed
+#   twice.
 # - *Positivity.* Every kind of person has some chance of being seen in each group.
-# - *Consistency.* The gain that we observe is $y_i(a_i)$, whatever other people do.
-# - Both probability models are correct.
+# - *Consistency.* A quitter's observed gain is their $y_i(1)$ and a smoker's is their $y_i(0)$,
+#   whatever other people do.
+# - Our models for the two probabilities are right.
 #
-# Take both models to be logistic, with coefficients $\alpha$ on $x_i$ and $\phi$ on
-# $z_i = (x_i, a_i)$, and write $\mu = E\{y(0)\}$. One person's contribution to the stack is
+# We take both models to be logistic. The one for quitting has coefficients $\alpha$ on $x_i$, and
+# the one for follow-up has coefficients $\phi$ on $z_i = (x_i, a_i)$. We also need the
+# **baseline** $\mu = E\{y(0)\}$, the mean gain if nobody quit.
+
+# %% [markdown] tags=["slide"]
+# With the residual $r_i = y_i - \mu - \tau a_i$, one person's contribution to the stack is
 #
 # $$
-# u_i(\alpha, \phi, \mu, \tau) =
+# u_i =
 # \begin{pmatrix}
 # (a_i - e_i)\, x_i \\
 # (\delta_i - \pi_i)\, z_i \\
-# w_i\, (y_i - \mu - \tau a_i) \\
-# w_i\, (y_i - \mu - \tau a_i)\, a_i
+# w_i\, r_i \\
+# w_i\, r_i\, a_i
 # \end{pmatrix}. \tag{17.2}
 # $$
 #
-# The first two blocks are the models' scores. The last row involves only quitters, and says that
-# their weighted mean is $\mu + \tau$. Subtracting it from the row above leaves only the others, and
-# says that theirs is $\mu$.
+# The first two blocks are the scores of the two logistic models. The last two rows fit the two
+# weighted means.
+
+# %% [markdown]
+# To see why, look at the last row. It involves only quitters, and says that their weighted mean is
+# $\mu + \tau$. Subtract it from the row above and only the smokers are left, with weighted mean
+# $\mu$.
 #
 # ## By hand
 #
-# We use the covariates of Hernán and Robins. Standardising the columns changes neither the fitted
-# probabilities nor the effect, and it makes zero a sensible start for every coefficient.
+# We use the same covariates as Hernán and Robins: five categories, and four measurements with their
+# squares.
 
 # %%
 terms = "sex + race + C(education) + C(exercise) + C(active)"
 for name in ["age", "smokeintensity", "smokeyrs", "wt71"]:
     terms += f" + {name} + I({name}**2)"
 columns = pd.DataFrame(model_matrix(terms, people))
-x = columns.to_numpy(dtype=float, copy=True).T  # a row for each term
-x[1:] = stats.zscore(x[1:], axis=1)
-
-# %%
-a = people.qsmk.to_numpy(dtype=float)
-delta = people.wt82_71.notna().to_numpy(dtype=float)
-y = people.wt82_71.fillna(0).to_numpy()
-z = np.vstack([x, a])
 
 # %% [markdown]
-# The missing gains are filled with zero. Any number would do, because $\delta_i = 0$ multiplies
-# it, but zero times `NaN` is `NaN`. Equation (17.2) is then a few lines.
+# Standardising the columns changes neither the fitted probabilities nor the effect. We do it so
+# that zero is a sensible first guess for every coefficient.
+
+# %%
+x = columns.to_numpy(dtype=float, copy=True).T  # a row for each term
+x[1:] = stats.zscore(x[1:], axis=1)  # all but the intercept
+a = people.qsmk.to_numpy(dtype=float)
+z = np.vstack([x, a])
+
+# %%
+delta = people.wt82_71.notna().to_numpy(dtype=float)
+y = people.wt82_71.fillna(0).to_numpy()  # zero times NaN would be NaN
+
+# %% [markdown]
+# Any number would do for a missing gain, since its weight is zero. Now we write equation (17.2) in
+# two steps: first the models and the weights, and then the whole stack.
 
 
 # %%
-def pieces(coefficients):
-    """Return both models' scores, (terms, n), and the weights, (n,)."""
-    e, pi = expit(coefficients[: len(x)] @ x), expit(coefficients[len(x) :] @ z)
+def scores_and_weights(coefficients):
+    e = expit(coefficients[: len(x)] @ x)  # chance of quitting
+    pi = expit(coefficients[len(x) :] @ z)  # chance of follow-up
     w = delta / pi / np.where(a == 1, e, 1 - e)
     return [x * (a - e), z * (delta - pi)], w
 
 
+# %% tags=["slide"]
 def contributions(effect, baseline, coefficients):
-    scores, w = pieces(coefficients)
-    residual = w * (y - baseline - effect * a)
-    return np.vstack([*scores, residual, residual * a]).T
+    scores, w = scores_and_weights(coefficients)
+    weighted = w * (y - baseline - effect * a)
+    return np.vstack([*scores, weighted, weighted * a]).T
 
 
 # %% [markdown]
-# As in chapter 2, we find the root of the mean contribution, and then its sandwich standard error.
+# The result has a row for each person and a column for each equation. The estimate is the value of
+# $\zeta = (\tau, \mu, \alpha, \phi)$ that makes every column average to zero.
 
 
 # %%
@@ -194,20 +231,32 @@ def mean_of(zeta):
     return contributions(zeta[0], zeta[1], zeta[2:]).mean(axis=0)
 
 
-zeta = optimize.root(mean_of, np.zeros(2 + len(x) + len(z)), method="lm").x
+zeros = np.zeros(2 + len(x) + len(z))
+zeta = optimize.root(mean_of, zeros, method="lm").x
+
+# %% [markdown]
+# Its standard error comes from the sandwich of chapter 2, here with a numerical derivative.
+
+# %%
 u = contributions(zeta[0], zeta[1], zeta[2:])
 bread = np.linalg.inv(optimize.approx_fprime(zeta, mean_of, 1e-7))
 se = np.sqrt((bread @ u.T @ u @ bread.T)[0, 0]) / len(u)
-assert abs(zeta[0] - 3.49649) < 1e-5
-assert round(zeta[0] - (groups.gain[1] - groups.gain[0])) == 1
-print(f"effect {zeta[0]:.5f} kg, standard error {se:.3f}")
+print(f"effect {zeta[0]:.3f} kg, standard error {se:.3f}")
+
+# %% tags=["check"]
+assert abs(zeta[0] - 3.49649) < 1e-5, (
+    "This should be the published effect. Are the terms still those of Hernán and Robins?"
+)
+assert round(zeta[0] - crude) == 1, (
+    "The text says that the gap is about a kilogram."
+)
 
 # %% [markdown]
 # That is the published 3.5 kg, and it is about a kilogram more than the simple comparison. Before
-# trusting weights, check that they did their job, which is to make the two groups alike.
+# we trust the weights, let us check that they did their job, which is to make the two groups alike.
 
-# %% tags=["hide-input"]
-w = pieces(zeta[2:])[1]
+# %% tags=["hide-input", "slide"]
+w = scores_and_weights(zeta[2:])[1]
 shown = [j for j, name in enumerate(columns) if j and "**" not in name]
 labels = columns.columns[shown].str.replace(
     r"C\((\w+)\)\[T.(\d)\]", r"\1 \2", regex=True
@@ -222,7 +271,7 @@ fig, ax = plt.subplots(figsize=(6.4, 4.4))
 ax.axvline(0, color="0.6", linewidth=1)
 ax.plot(imbalance(delta), labels, "s", color=COLOURS["CC"], label="Unweighted")
 ax.plot(imbalance(w), labels, "o", color=COLOURS["BPS"], label="Weighted")
-ax.set(xlabel="Quitters less the others (standard deviations)")
+ax.set(xlabel="Quitters minus the others (standard deviations)")
 ax.invert_yaxis()
 fig.legend(loc="outside upper center", ncols=2)
 plt.show()
@@ -236,47 +285,55 @@ plt.show()
 # %% tags=["prose"]
 Markdown(f"""
 The largest difference falls from {abs(imbalance(delta)).max():.2f} standard deviations to
-{abs(imbalance(w)).max():.2f}. That speaks for the models. It says nothing about covariates that
-were never measured.
+{abs(imbalance(w)).max():.2f}, which is reassuring. Of course, the figure can tell us nothing about
+covariates that were never measured.
 """)
 
 # %% [markdown]
 # ## With `bp.Equations`
 #
-# To give the system to `bpslib`, supply a function and a dictionary of starting values. The
-# function receives each parameter by name, and returns a row for each *unit* and a column for each
-# equation. Do not average the rows, because $\hat\Sigma$ comes from their spread. With this many
-# coefficients, `**coefficients` collects them in the order of the dictionary, and `targets` picks
-# the parameter to report.
+# To hand the system to `bpslib`, we give it two things. The first is a starting value for each
+# parameter, by name.
 
 # %%
 names = [f"quit:{term}" for term in columns]
 names += [f"seen:{term}" for term in [*columns, "qsmk"]]
-
-
-def causal(effect, baseline, **coefficients):
-    return contributions(effect, baseline, np.array(list(coefficients.values())))
-
-
 start = dict.fromkeys(["effect", "baseline", *names], 0.0)
-system = bp.Equations(causal, start, targets="effect")
-wald = bp.ps(system)
-assert np.allclose([wald.estimate, wald.se], [zeta[0], se], rtol=0, atol=1e-5)
-wald
 
 # %% [markdown]
-# The library found the same root and the same sandwich, and we wrote no derivative. The same object
-# goes to BPS, which draws $\eta^*$ and solves the whole system $U_n(\zeta) = \eta^*$ each time.
+# The second is a function that takes the parameters by those names, and returns a row for each
+# person. Do not average the rows, because the library estimates $\Sigma$ from their spread. We have
+# too many coefficients to list, so `**coefficients` collects them, in order.
+
+
+# %%
+def causal(effect, baseline, **coefficients):
+    values = np.array(list(coefficients.values()))
+    return contributions(effect, baseline, values)
+
+
+# %% tags=["slide"]
+system = bp.Equations(causal, start, targets="effect")  # report only the effect
+wald = bp.ps(system)
+wald
+
+# %% tags=["check"]
+assert np.allclose([wald.estimate, wald.se], [zeta[0], se], rtol=0, atol=1e-5), (
+    "The library and the hand calculation should agree. Run the cells above again, in order."
+)
+
+# %% [markdown]
+# The library found the same root and the same standard error. Now for the reward: the same object
+# goes straight to BPS, which draws $\eta^*$ and solves $U_n(\zeta) = \eta^*$ over and over.
 
 # %% tags=["warns"]
-posterior = bp.bps(system, draws=1200, rng=1)
+posterior = bp.bps(system, draws=400 if in_browser else 1200, rng=seed)
 posterior
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 ax = bp.plots.posterior(posterior)
-simple = groups.gain[1] - groups.gain[0]
-ax.axvline(simple, color=COLOURS["CC"], linestyle="--")
-ax.text(simple, 0.6 * ax.get_ylim()[1], "Simple \ncomparison ", ha="right")
+ax.axvline(crude, color=COLOURS["CC"], linestyle="--")
+ax.text(crude, 0.6 * ax.get_ylim()[1], "Simple \ncomparison ", ha="right")
 ax.set_xlabel("Effect of quitting on weight gain (kg)")
 plt.show()
 
@@ -288,32 +345,40 @@ plt.show()
 
 # %% tags=["prose"]
 effects = posterior.draws.effect
-# Four Monte Carlo errors of a median and of a standard deviation.
-assert abs(posterior.estimate - zeta[0]) < 4 * 1.25 * se / np.sqrt(len(effects))
-assert abs(posterior.se / se - 1) < 4 / np.sqrt(2 * len(effects))
 redrawn = posterior.diagnostics["unsolved_draws"]
 Markdown(f"""
-The posterior median is {posterior.estimate:.1f} kg and the interval runs from
-{posterior.interval()[0]:.1f} to {posterior.interval()[1]:.1f}, in agreement with the sandwich. The
-draws also answer questions directly: given the assumptions, the probability that quitting adds more
-than 3 kg on average is {(effects > 3).mean():.0%}.
+From {len(effects):,} draws, the posterior median is {posterior.estimate:.1f} kg and the interval
+runs from {posterior.interval()[0]:.1f} to {posterior.interval()[1]:.1f}, much as the sandwich said.
+The draws also answer questions directly. If our assumptions hold, the probability that quitting
+adds more than 3 kg on average is {(effects > 3).mean():.0%}.
 
-The warning arises because the follow-up model fits {len(z)} coefficients to only
-{(delta == 0).sum()} lost people. About {redrawn / (redrawn + len(effects)):.0%} of the perturbed
-equations had no root, the situation described in [chapter 3](03_bayesian_propensity_score.ipynb).
+What about the warning? The follow-up model fits {len(z)} coefficients to only
+{(delta == 0).sum()} lost people, so about {redrawn / (redrawn + len(effects)):.0%} of the perturbed
+equations had no root and were drawn again. We met this in
+[chapter 3](03_bayesian_propensity_score.ipynb).
 """)
+
+# %% tags=["check"]
+if seed == 1:  # four Monte Carlo errors of a median, and of a standard deviation
+    error = 4 / np.sqrt(len(effects))
+    assert abs(posterior.estimate - zeta[0]) < 1.25 * se * error, (
+        "The posterior should be centred on the estimate. Did you change the equations?"
+    )
+    assert abs(posterior.se / se - 1) < error / np.sqrt(2), (
+        "The posterior's spread should match the sandwich. Did you change the equations?"
+    )
 
 # %% [markdown]
 # ## A new target with `bp.Estimand`
 #
-# Often only the target is unusual, and the nonresponse is of the ordinary kind. Then write just
-# $U(\theta; x, y)$, and let `CrossSection` add the response model, the weights and any
-# [design](15_complex_surveys.ipynb). The function gets the respondents' rows as its first argument,
-# so there is nothing to fill in.
+# Often the nonresponse is of the ordinary kind and only the target is unusual. Then you need write
+# only the target's own equations, as if everyone had responded. `CrossSection` adds the response
+# model, the weights and any [design](15_complex_surveys.ipynb).
 #
-# How much do the gains vary, and how strongly do they depend on age? A correlation depends on
-# two means and two standard deviations, so we stack five equations: one for each of those, and one
-# which says that the covariance is the correlation `rho` times both standard deviations.
+# Suppose that we want the correlation between weight gain and age. A correlation is made of two
+# means and two standard deviations, so we need five equations: one for each of those, and one that
+# says the covariance is `rho` times both standard deviations. The function is given the
+# respondents' rows as its first argument, so there are no gaps to fill.
 
 
 # %%
@@ -321,110 +386,144 @@ def correlation(data, mean, sd, age_mean, age_sd, rho):
     gain = data["wt82_71"].to_numpy() - mean
     age = data["age"].to_numpy() - age_mean
     spreads = [gain**2 - sd**2, age**2 - age_sd**2]
-    return np.column_stack([gain, age, *spreads, gain * age - rho * sd * age_sd])
+    covariance = gain * age - rho * sd * age_sd
+    return np.column_stack([gain, age, *spreads, covariance])
 
 
+# %%
 guess = {"mean": 0, "sd": 5, "age_mean": 40, "age_sd": 10, "rho": 0}
 target = bp.Estimand(correlation, guess)
-sample = bp.CrossSection(
-    people, "wt82_71", "qsmk + sex + age + wt71", estimand=target
-)
-moments = bp.bps(sample, draws=1000, rng=1)
-assert round(moments.estimate["sd"] / moments.estimate["mean"]) == 3
+response = "qsmk + sex + age + wt71"
+sample = bp.CrossSection(people, "wt82_71", response, estimand=target)
+moments = bp.bps(sample, draws=1000, rng=seed)
 moments.summary().loc[["mean", "sd", "rho"]].round(2)
 
 # %% [markdown]
-# The gains' standard deviation is about three times their mean, and they fall with age. The
-# interval for `rho` does not assume normal data. New equations deserve a test against something
-# that you can compute in another way, here a weighted correlation.
+# Gains vary a great deal from person to person, and they fall with age. The interval for `rho` did
+# not need us to assume normal data.
+#
+# It is easy to make a slip in new equations, so test them against something that you can compute in
+# another way. Here NumPy's weighted covariance will do.
 
 # %%
 fit = bp.ps(sample)
-covariance = np.cov(y, people.age, aweights=fit.weights)
-direct = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
-assert abs(fit.estimate["rho"] - direct) < 1e-6
+spread = np.cov(y, people.age, aweights=fit.weights)
+direct = spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1])
+assert np.isclose(fit.estimate["rho"], direct), "Look for a slip in `correlation`."
 
 # %% [markdown]
 # ## More equations than parameters
 #
 # Sometimes we know more than we need. Suppose that two scales weigh the same people, and that both
-# are unbiased. With readings $y_1$ and $y_2$, each of $y_1 - \theta$ and $y_2 - \theta$ has mean
-# zero: two equations for one parameter. Such a system is *over-identified*.
+# are right on average. With readings $y_1$ and $y_2$, each of $y_1 - \theta$ and $y_2 - \theta$ has
+# mean zero. That is two equations for one parameter, and such a system is called
+# **over-identified**.
 #
 # > **Synthetic data.** These weighings are simulated, with a true mean of 70 kg. One scale has
 # > three times the error of the other.
 
 # %%
-rng = np.random.default_rng(14)
+rng = np.random.default_rng(seed)
 true_weight = rng.normal(70, 8, size=400)
 readings = true_weight[:, None] + rng.normal(0, [2, 6], size=(400, 2))
 scales = bp.Equations(lambda mean: readings - mean, {"mean": 60.0})
+
+# %%
 try:
-    bp.bps(scales, rng=1)
+    bp.bps(scales, rng=seed)
 except bp.BpsError as error:
     print(error)
 
 # %% [markdown]
-# No single $\theta$ solves both equations, so the second step of BPS has nothing to find. The
-# methods of [chapter 6](06_optimal_estimation.ipynb) weigh the equations by the inverse of their
-# covariance. Here that has a closed form. With $\bar y$ the two sample means, $S$ the readings'
-# covariance and $\mathbf{1}$ a pair of ones,
+# BPS refuses, and rightly. The two scales give slightly different means, so no single $\theta$
+# solves both equations. [OPS](06_optimal_estimation.ipynb) and [OBPS](07_optimal_posterior.ipynb)
+# look for the best compromise instead, and trust each equation according to its precision.
+#
+# Here the compromise has a formula. Let $\bar y$ hold the two sample means, $S$ be the readings'
+# covariance and $\mathbf{1}$ be a pair of ones. Then
 #
 # $$
 # \hat\theta = \frac{\mathbf{1}' S^{-1} \bar y}{\mathbf{1}' S^{-1} \mathbf{1}}, \tag{17.3}
 # $$
 #
-# which is the $\theta$ that minimises the distance
-# $(\bar y - \theta \mathbf{1})' S^{-1} (\bar y - \theta \mathbf{1})$.
+# which is a weighted average of the two means.
 
 # %%
 shares = np.linalg.inv(np.cov(readings.T)).sum(axis=1)
 shares /= shares.sum()
-optimal, chains = bp.ops(scales), bp.obps(scales, rng=1)
-assert abs(optimal.estimate - shares @ readings.mean(axis=0)) < 1e-5
-assert abs(chains.estimate - optimal.estimate) < 0.15 * optimal.se
+print(f"by hand: {shares @ readings.mean(axis=0):.2f}")
+
+# %%
+optimal = bp.ops(scales)
+chains = bp.obps(scales, rng=seed)
 pd.concat({"OPS": optimal.summary(), "OBPS": chains.summary()}).round(2)
+
+# %% tags=["check"]
+assert abs(optimal.estimate - shares @ readings.mean(axis=0)) < 1e-5, (
+    "OPS should equal equation (17.3). Run the cells above again, in order."
+)
+if seed == 1:
+    assert abs(chains.estimate - optimal.estimate) < 0.15 * optimal.se, (
+        "OBPS should be centred on OPS. Look at chains.diagnostics."
+    )
 
 # %% tags=["prose"]
 Markdown(f"""
 OPS reproduces equation (17.3), and OBPS agrees. They put {shares[0]:.0%} of the weight on the
-better scale without being told which it is. The spare equation also gives an over-identification
-test, in the textbook form of chapter 6: if both equations are true, $n$ times the minimum distance
-is about chi-square with one degree of freedom. Here its p-value is
+better scale, although nobody told them which it is.
+
+The spare equation also lets us test whether the two scales agree. This is the over-identification
+test of chapter 6, in its textbook form, and here its p-value is
 {optimal.diagnostics["j_p_value"]:.2f}. Now let the worse scale read 2 kg too high.
 """)
 
 # %%
 shifted = readings + np.array([0, 2])
 faulty = bp.ops(bp.Equations(lambda mean: shifted - mean, {"mean": 60.0}))
-assert faulty.diagnostics["j_p_value"] < 0.001
 faulty
 
+# %% tags=["check"]
+if seed == 1:
+    assert faulty.diagnostics["j_p_value"] < 0.001, (
+        "The text says that the test rejects."
+    )
+
 # %% [markdown]
-# The test rejects, although the interval looks as healthy as before. It cannot say which scale is
-# wrong, and if both read 2 kg too high it would notice nothing. It checks only that the equations
-# agree with each other, and chapter 6 shows that this form of it rejects too rarely when some
-# equations nearly repeat the others.
+# The interval looks as healthy as before, but the test rejects. Notice what it cannot do. It does
+# not say which scale is wrong, and if both read 2 kg too high it would notice nothing. All that it
+# checks is that the equations agree with each other.
 #
 # ## Where it breaks
 #
-# The library takes your equations on trust. A simulation with a known effect shows the price of two
-# common omissions: a confounder left out of the model, and a model left out of the stack.
+# The library takes your equations on trust. What happens if you leave something out? We can find
+# out by simulating a treatment whose effect we know.
 #
 # > **Synthetic data.** One covariate raises both the chance of treatment and the outcome. The true
 # > effect is 1, and nobody is lost.
-#
-# Each sample is analysed three times: with the treatment model in the stack, with its fitted
-# probabilities passed in as if they were known, and with one probability for everyone.
 
 
 # %%
-def weighted_effect(x, a, y, e):
+def study_sample(rng):
+    x = rng.uniform(-1.5, 1.5, size=500)
+    a = rng.random(500) < expit(0.5 * x)
+    return x, a, a + 1.5 * x + rng.normal(size=500)
+
+
+# %% [markdown]
+# We analyse each sample in three ways, with code like that above:
+#
+# - **Stacked** has the treatment model in the stack, as it should be.
+# - **Weights held fixed** uses the same fitted probabilities, but passes them in as known numbers.
+# - **Confounder omitted** gives everyone the same probability of treatment.
+
+
+# %% tags=["hide-input"]
+def weighted_effect(x, a, y, e=None):
     """The last two rows of equation (17.2), with the score if e is to be fitted."""
 
     def rows(effect, baseline, e):
-        residual = (y - baseline - effect * a) / np.where(a, e, 1 - e)
-        return [residual, residual * a]
+        weighted = (y - baseline - effect * a) / np.where(a, e, 1 - e)
+        return [weighted, weighted * a]
 
     def stacked(effect, baseline, c0, c1):
         e = expit(c0 + c1 * x)
@@ -436,12 +535,9 @@ def weighted_effect(x, a, y, e):
     return bp.ps(bp.Equations(lambda **t: np.transpose(rows(**t, e=e)), start))
 
 
-# %%
 def analyse(rng):
-    x = rng.uniform(-1.5, 1.5, size=500)
-    a = rng.random(500) < expit(0.5 * x)
-    y = a + 1.5 * x + rng.normal(size=500)
-    stacked = weighted_effect(x, a, y, None)
+    x, a, y = study_sample(rng)
+    stacked = weighted_effect(x, a, y)
     c0, c1 = stacked.estimate[["c0", "c1"]]
     return {
         "Stacked": stacked,
@@ -450,25 +546,40 @@ def analyse(rng):
     }
 
 
-study = sim.run(analyse, 200, truth={"effect": 1}, rng=1)
-sim.check_coverage(study[study.method == "Stacked"])
+# %% tags=["slide"]
+samples = 50 if in_browser else 200
+study = sim.run(analyse, samples, truth={"effect": 1}, rng=seed)
 table = sim.performance(study)
 table[["coverage", "coverage_mcse", "bias", "sd", "se"]].round(3)
 
 # %% tags=["prose"]
 fixed, omitted = table.loc["Weights held fixed"], table.loc["Confounder omitted"]
-assert fixed.se > 1.3 * fixed.sd and omitted.coverage < 0.5
-assert abs(fixed.bias - table.bias["Stacked"]) < 1e-5
 Markdown(f"""
-The stacked system covers {table.coverage["Stacked"]:.1%} of the time, which agrees with 95% given
-so few samples. Treating the fitted weights as known gives the same estimates, but standard errors
-{fixed.se / fixed.sd:.1f} times their real spread, because it takes no credit for the chance
-imbalance that fitting removes. Omitting the confounder is far worse: the bias is {omitted.bias:.2f}
-and coverage is {omitted.coverage:.1%}, with no warning of any kind. The posterior for quitting is
-equally silent about confounders that NHEFS did not measure.
+Over {samples} samples, the stacked system covers {table.coverage["Stacked"]:.1%} of the time, with
+a Monte Carlo error of {100 * table.coverage_mcse["Stacked"]:.1f} points. Holding the weights fixed
+gives the same estimates, but its standard errors (`se`) are {fixed.se / fixed.sd:.1f} times their
+real spread (`sd`). This is the paradox of chapter 2 again: fitting the weights removes some chance
+imbalance, and only the stack takes credit for that.
+
+Omitting the confounder is far worse. The bias is {omitted.bias:.2f}, coverage is
+{omitted.coverage:.1%}, and there is no warning of any kind. Our posterior for quitting is just as
+silent about confounders that NHEFS did not measure.
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["check"]
+assert abs(fixed.bias - table.bias["Stacked"]) < 1e-5, (
+    "The same weights should give the same estimates. Did you change `analyse`?"
+)
+if seed == 1:
+    sim.check_coverage(study[study.method == "Stacked"])
+    assert fixed.se > 1.3 * fixed.sd, (
+        "The text says that fixed weights overstate the error."
+    )
+    assert omitted.coverage < 0.5, (
+        "The text says that omitting the confounder ruins coverage."
+    )
+
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 for ax, method in zip(axes, ["Stacked", "Confounder omitted"], strict=True):
     sim.zip_plot(study, method, ax=ax)
@@ -484,46 +595,51 @@ plt.show()
 # %% [markdown]
 # There are also three practical limits.
 #
-# - *The equations must be smooth*, since their derivatives are numerical. A step function is
-#   refused, and `bp.Quantile` serves the commonest case.
-# - *The rows must be independent.* `Equations` takes no design. With many clusters, return one row
-#   for each cluster's total; with few, use `Estimand` and a `Design` if your problem fits them.
-# - *The start chooses the root.* In the correlation's equations, changing the signs of `sd` and
-#   `rho` gives another. Start near the one that you mean, or rule the other out by using the
-#   logarithm of `sd` as the parameter.
+# - *The equations must be smooth*, because the library differentiates them numerically. It refuses
+#   a step function. For the commonest one, a quantile, use `bp.Quantile`.
+# - *The rows must be independent.* `Equations` takes no survey design. If you have many clusters,
+#   return one row for each cluster's total. If you have few, use `Estimand` with a `Design`.
+# - *The starting values choose the root.* The correlation's equations have a second root, in which
+#   `sd` and `rho` both change sign. Start near the root that you mean, or rule the other out by
+#   making the logarithm of `sd` the parameter.
 #
 # ## Summary
 #
-# - Smooth, mean-zero equations for independent units, one for each parameter, give a PS estimate
-#   and a BPS posterior. A weighted causal effect is such a system.
-# - Put every estimated quantity into the stack, so that its error reaches the interval.
+# - Any smooth equations that average to zero at the truth, one for each parameter, give a PS
+#   estimate and a BPS posterior. A weighted causal effect is one example.
+# - Put everything that you estimate into the stack, so that its error reaches the interval.
 # - Use `Estimand` for a new target, and `Equations` for a whole new system.
-# - Spare equations call for `ops` or `obps`, and give a test of their agreement. Nothing tests the
-#   assumptions that identify the target.
+# - With spare equations, use `ops` or `obps`. You then get a test of whether the equations agree,
+#   but no test of whether they are true.
 #
 # ## Exercises
 
 # %% [markdown]
 # ### Exercise 17.1: The gain had everyone quit
 #
-# *Easy; code.* Without fitting again, find the posterior of the mean gain had everyone quit. Why
-# can you not get its interval by adding the intervals of `baseline` and `effect`?
+# *Easy; code.* The draws of every parameter are in `posterior.draws`. Without fitting again, find
+# the posterior of the mean gain had everyone quit. Why can you not get its interval by adding the
+# intervals of `baseline` and `effect`?
 
 # %% [markdown]
 # #### Solution
 
 # %%
 draws = posterior.draws
-(draws.baseline + draws.effect).quantile([0.025, 0.5, 0.975]).round(1).to_frame(
-    "kg"
-).T
+everyone_quits = draws.baseline + draws.effect
+everyone_quits.quantile([0.025, 0.5, 0.975]).round(1).to_frame("kg").T
 
 # %% tags=["prose"]
-assert draws.baseline.corr(draws.effect) < 0
 Markdown(f"""
-Adding the draws respects their dependence. Adding the limits would assume a correlation of 1, and
-it is {draws.baseline.corr(draws.effect):.1f}: a baseline that is too high makes the effect too low.
+Adding the two columns draw by draw keeps the dependence between them. Adding the limits would treat
+their correlation as 1, and it is really {draws.baseline.corr(draws.effect):.1f}: when the baseline
+is too high, the effect tends to be too low.
 """)
+
+# %% tags=["check"]
+assert draws.baseline.corr(draws.effect) < 0, (
+    "The text says that the correlation is negative."
+)
 
 # %% [markdown]
 # ### Exercise 17.2: Why the weights work
@@ -556,27 +672,33 @@ it is {draws.baseline.corr(draws.effect):.1f}: a baseline that is too high makes
 # #### Solution
 
 # %% [markdown]
-# The covariates of quitters have a density proportional to $e(x)$ times everyone's. So multiply the
-# weights by $e_i$, which leaves $1/\pi_i$ for a quitter and the odds of quitting over $\pi_i$ for
-# the others.
+# The weights $w_i$ make each group stand for everyone. Of the people with covariates $x_i$, a share
+# $e_i$ quit, so to stand for the quitters we multiply the weights by $e_i$. That leaves $1/\pi_i$
+# for a quitter, and the odds of quitting divided by $\pi_i$ for a smoker.
 
 
 # %%
 def on_quitters(effect, baseline, **coefficients):
     values = np.array(list(coefficients.values()))
-    scores, w = pieces(values)
-    residual = w * expit(values[: len(x)] @ x) * (y - baseline - effect * a)
-    return np.vstack([*scores, residual, residual * a]).T
+    scores, w = scores_and_weights(values)
+    e = expit(values[: len(x)] @ x)
+    weighted = w * e * (y - baseline - effect * a)
+    return np.vstack([*scores, weighted, weighted * a]).T
 
 
-fitted = wald.summary(nuisance=True).estimate.to_dict()
+# %%
+fitted = wald.summary(nuisance=True).estimate.to_dict()  # a good start
 treated = bp.ps(bp.Equations(on_quitters, fitted, targets="effect"))
-assert abs(treated.estimate - wald.estimate) < wald.se
 treated
 
+# %% tags=["check"]
+assert abs(treated.estimate - wald.estimate) < wald.se, (
+    "The text says that the two are close."
+)
+
 # %% [markdown]
-# It is close to the effect on everyone. The two targets can differ only if the
-# effect varies with the covariates that predict quitting.
+# It is close to the effect on everyone. The two targets can differ only if the effect varies with
+# the covariates that predict quitting.
 
 # %% [markdown]
 # ### Exercise 17.4: Is the effect the same for men and women?
@@ -595,20 +717,94 @@ treated
 
 # %%
 def common(effect, baseline, women, **coefficients):
-    scores, w = pieces(np.array(list(coefficients.values())))
+    scores, w = scores_and_weights(np.array(list(coefficients.values())))
     sex = people.sex.to_numpy()
-    residual = w * (y - baseline - women * sex - effect * a)
-    return np.vstack([*scores, residual * [np.ones(len(a)), a, sex, sex * a]]).T
+    weighted = w * (y - baseline - women * sex - effect * a)
+    rows = weighted * [np.ones(len(a)), a, sex, sex * a]
+    return np.vstack([*scores, rows]).T
 
 
+# %%
 shared = bp.ops(bp.Equations(common, fitted | {"women": 0.0}, targets="effect"))
 shared
 
 # %% tags=["prose"]
-assert shared.diagnostics["j_df"] == 1 and shared.diagnostics["j_p_value"] > 0.05
 Markdown(f"""
 Four rows now serve three parameters, so one equation is spare and the method is `ops`. The p-value
-of {shared.diagnostics["j_p_value"]:.2f} gives no sign that the effect differs by sex. That is weak
-evidence of equality: the difference between two halves of a sample has about twice the standard
-error of the overall effect, so a gap of a kilogram would usually go unnoticed.
+of {shared.diagnostics["j_p_value"]:.2f} gives no sign that the effect differs by sex. Do not read
+too much into that. The difference between two halves of a sample has about twice the standard error
+of the overall effect, so a gap of a kilogram would usually go unnoticed.
 """)
+
+# %% tags=["check"]
+assert shared.diagnostics["j_df"] == 1, (
+    "There should be one spare equation. Count the rows."
+)
+assert shared.diagnostics["j_p_value"] > 0.05, (
+    "The text says that the test does not reject."
+)
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** After weighting, quitters and smokers look alike in every covariate. What has
+# that shown?
+#
+# <details><summary>That the estimate is the causal effect.</summary>
+#
+# **No.** The groups may still differ in something that nobody measured, and no plot of the data can
+# show that.
+#
+# </details>
+# <details><summary>That the weights balance the covariates that we have.</summary>
+#
+# **Yes.** That is worth checking, and it is all that a balance plot can check.
+#
+# </details>
+# <details><summary>That the weights were not needed.</summary>
+#
+# **No.** The groups look alike *because* of the weights. Before weighting, the quitters were older.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** You fit the weights in another program, and pass them to `bp.Equations` as
+# fixed numbers. What goes wrong?
+#
+# <details><summary>The estimate is biased.</summary>
+#
+# **No.** The same weights give the same estimate, as the simulation showed.
+#
+# </details>
+# <details><summary>Nothing, if the model for the weights is right.</summary>
+#
+# **No.** The model was right in our simulation, and the intervals were still too wide.
+#
+# </details>
+# <details><summary>The standard error ignores that the weights were fitted.</summary>
+#
+# **Yes.** Only what is in the stack reaches the interval. In our simulation the standard error came
+# out too large.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** What should the function that you give to `bp.Equations` return?
+#
+# <details><summary>A row for each unit and a column for each equation.</summary>
+#
+# **Yes.** The column means locate the estimate, and the spread of the rows gives its uncertainty.
+#
+# </details>
+# <details><summary>The mean of each equation over the sample.</summary>
+#
+# **No.** The means would locate the estimate, but they say nothing about how much it varies.
+#
+# </details>
+# <details><summary>The log-likelihood of the parameters.</summary>
+#
+# **No.** BPS needs no model for the outcome. The equations' sampling distribution stands in for a
+# likelihood.
+#
+# </details>

@@ -1,15 +1,12 @@
 """JupyterLite in Chromium. It needs `make lite`, built with a runtime that BOOK_PYODIDE names."""
 
 import os
-import secrets
 
 import nbformat
-import numpy as np
-import pandas as pd
 import pytest
 
 from coursework.sources import PLAN
-from tools import browser, markup
+from tools import browser
 from tools.contents import NOTEBOOKS, sources
 from tools.lite import build, driver
 
@@ -21,7 +18,7 @@ needs_runtime = pytest.mark.skipif(
 
 @pytest.fixture
 def reader(chromium, site):
-    """A page, the site's address, every request that the server got, and all that went elsewhere."""
+    """A page, the site's address, and every request that the server got. None may go elsewhere."""
     received, outside = [], []
     with browser.serve(site, received) as address, chromium.new_context() as context:
         context.on("request", lambda sent: sent.url.startswith(address) or outside.append(sent.url))
