@@ -1,5 +1,6 @@
 """Save a table with its weights, as a CSV that is safe to open in a spreadsheet."""
 
+import argparse
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import pandas as pd
 from bpslib.errors import BpsError
 from bpslib.reading.numbers import is_number
 from bpslib.results.fit import Fit
+from bpslib.samples.panel import Panel
 
 # A spreadsheet set to another separator starts a new cell after a semicolon, a tab or a line break.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@－＝＋＠])|^(?=[\t\r])""")
@@ -23,30 +25,59 @@ class Saved(NamedTuple):
     file: str
     column: str
     replaced: bool
+    #: Each replicate's column, and its multiplier in the variance.
+    scale: dict[str, float]
 
 
-def check_target(target: Path, source: Path) -> None:
-    """Refuse a path that is the input under any name, or that cannot take a CSV."""
-    target, source = target.expanduser(), source.expanduser()
+def check_targets(arguments: argparse.Namespace) -> None:
+    """Refuse to write to an input under any name, or where no such file can go."""
+    sources = [path.expanduser() for path in (arguments.file, arguments.population) if path]
+    for flag, path, suffixes in (
+        ("--save-weights", arguments.save_weights, (".csv", ".txt", "")),
+        ("--report", arguments.report, (".html", ".htm")),
+    ):
+        if path is not None:
+            _check_target(flag, path.expanduser(), sources, suffixes)
+
+
+def _check_target(flag: str, target: Path, sources: list[Path], suffixes: tuple[str, ...]) -> None:
     try:
-        if target.exists() and source.exists() and target.samefile(source):
-            raise BpsError(f"--save-weights {target} would overwrite the input. Use another name.")
+        if target.exists() and any(path.exists() and target.samefile(path) for path in sources):
+            raise BpsError(f"{flag} {target} would overwrite the input. Use another name.")
         if (target.exists() and not target.is_file()) or not target.resolve().parent.is_dir():
-            raise BpsError(f"--save-weights {target} must name a file in a folder that exists.")
+            raise BpsError(f"{flag} {target} must name a file in a folder that exists.")
     except OSError as error:
-        raise BpsError(f"--save-weights {target}: {error.strerror}. Use another path.") from error
-    if target.suffix.lower() not in (".csv", ".txt", ""):
-        raise BpsError(f"--save-weights writes CSV, so name the file {target.stem}.csv.")
+        raise BpsError(f"{flag} {target}: {error.strerror}. Use another path.") from error
+    if target.suffix.lower() not in suffixes:
+        kind = suffixes[0][1:]
+        raise BpsError(f"{flag} writes {kind.upper()}, so name the file {target.stem}.{kind}.")
 
 
-def save_weights(data: pd.DataFrame, fit: Fit, target: Path) -> Saved:
-    """Write every unit's row with its response probability and weight, all or nothing."""
+def save_weights(
+    data: pd.DataFrame | None,
+    fit: Fit,
+    target: Path,
+    replicates: tuple[pd.DataFrame, pd.Series] | None = None,
+) -> Saved:
+    """Write every unit's row with its response probability and weights, all or nothing.
+
+    Without ``data``, as for a long panel, a row starts with the unit's id alone.
+    """
+    added: dict[str, Any] = {"response_probability": fit.response_probability}
+    added["weight"] = fit.weights
+    if isinstance(fit.sample, Panel) and fit.sample.every_wave:
+        added |= {f"weight_{wave}": values for wave, values in fit.wave_weights().items()}
+    columns, scale = replicates or ({}, {})
+    added |= dict(columns.items())
+    if data is None:
+        data = added["weight"].index.to_frame()
+    names: dict[str, str] = {}
+    for name in added:
+        names[name] = name
+        while names[name] in data:
+            names[name] = f"adjusted_{names[name]}"
     table = data.astype(object).map(_harmless, na_action="ignore")
-    added = {"response_probability": fit.response_probability, "weight": fit.weights}
-    for name, values in added.items():
-        while name in table:
-            name = f"adjusted_{name}"
-        table[name] = values
+    table = pd.concat([table, pd.DataFrame(added, table.index).rename(columns=names)], axis=1)
     text = table.to_csv(index=False, header=list(map(inert, table)), lineterminator="\r\n")
     final = target.expanduser().resolve()
     try:
@@ -63,7 +94,7 @@ def save_weights(data: pd.DataFrame, fit: Fit, target: Path) -> Saved:
             f"--save-weights {target}: {error.strerror}. Close the file if it is open, or use "
             "another path."
         ) from error
-    return Saved(str(target), str(name), replaced)
+    return Saved(str(target), names["weight"], replaced, {names[k]: x for k, x in scale.items()})
 
 
 def _harmless(cell: Any) -> str:

@@ -6,9 +6,11 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bpslib import __version__
 from bpslib.cli.export import Saved
@@ -26,7 +28,16 @@ _FLAGS = {
     r"\boutcome_model\b": "--outcome-model",
     r"\bfamily='linear'": "--linear",
     r"\bbp\.sensitivity\b": "Python's bp.sensitivity",
+    r"\b(responded|subset)=data\[(.*)\] == ": r"--\1 \2=",
+    r"\bmissing_covariates='indicator'": "--missing-covariates indicator",
+    r"\bevery_wave=True": "--every-wave",
+    r"(?<![\w-])(replicates|lagged|waves)=\[\.{3}\]": r"--\1",
+    r"(?<![\w-])(responded|subset|weights)=(?=[.,; ])": r"--\1",
     r"(?<![\w-])(instruments|auxiliary|draws|link|strata|cluster|weights)=": r"--\1 ",
+    r"(?<![\w-])(fay|replication)=": r"--\1 ",
+    r"\ba Design with weights\b": "--weights",
+    r"\ba Population\b": "--population",
+    r"\bbp\.Mean\b": "the mean",
     r"(?<=[Cc]onvert it with )pd\.to_numeric": "--numeric",
 }
 
@@ -53,11 +64,17 @@ class Result:
     seed: int | None
     warnings: list[str]
     saved: Saved | None
+    report: Path | None
 
     def as_text(self) -> str:
         """Return the model, the summary, then the diagnostics."""
         fit, summary = self.fit, self.fit.summary(self.level).rename(index=printable)
-        digits = decimals(summary["se"][summary["se"] > 0].min())
+        # Rows line up, except that a total does not get the decimal places of a share.
+        most = decimals(summary["se"][summary["se"] > 0].min())
+        digits = [
+            most if se == 0 or most - decimals(se) <= 2 else decimals(se) for se in summary.se
+        ]
+        rows = [[f"{x:.{d}f}" for x in row] for row, d in zip(summary.values, digits, strict=True)]
         interval = f"{100 * self.level:g}% {fit.interval_kind} interval"
         heading = f"Estimate, standard error and {interval}"
         if (draws := fit.draws) is not None:
@@ -72,20 +89,23 @@ class Result:
             "Model: " + "; ".join(f"{name} {value}" for name, value in model.items()),
             heading,
             "",
-            *summary.to_string(float_format=f"{{:.{digits}f}}".format).split("\n"),
+            *pd.DataFrame(rows, summary.index, summary.columns).to_string().split("\n"),
             "",
             *(f"{name:<{width}}  {value}" for name, value in facts.items()),
         ]
         if (saved := self.saved) is not None:
             replaced = ", which replaced an earlier file" * saved.replaced
             lines += ["", f"The weights are in column {saved.column!r} of {saved.file}{replaced}."]
+            lines += [_replicates(saved.scale)] if saved.scale else []
+        if self.report is not None:
+            lines += ["", f"The report is in {self.report}."]
         return "\n".join(map(printable, lines))
 
     def as_json(self) -> str:
         """Return one object. Its four figures are numbers for one target, objects for several."""
         fit, summary = self.fit, self.fit.summary(self.level)
         diagnostics = {name: _plain(value) for name, value in fit.diagnostics.items()}
-        content = {
+        content: dict[str, Any] = {
             "method": fit.method,
             "description": fit.sample.describe(),
             "model": self.model,
@@ -98,11 +118,23 @@ class Result:
             "seed": self.seed,
             "diagnostics": diagnostics,
             "warnings": self.warnings,
-            "saved_weights": None if self.saved is None else self.saved._asdict(),
+            "saved_weights": self.saved
+            and {k: x for k, x in self.saved._asdict().items() if x != {}},
+            **({} if self.report is None else {"report": str(self.report)}),
             "bpslib_version": __version__,
             "format_version": FORMAT_VERSION,
         }
         return json.dumps(content, indent=2, allow_nan=False)
+
+
+def _replicates(scale: dict[str, float]) -> str:
+    first, *_, last = scale
+    values = [f"{value:.10g}" for value in scale.values()]
+    shown = values[0] if len(set(values)) == 1 else f"({', '.join(values)})"
+    return (
+        f"Its replicates are {first!r} to {last!r}. The variance is the sum of scale * "
+        f"(replicate's estimate - estimate)^2, with scale = {shown}."
+    )
 
 
 def _worded(facts: dict[str, Any]) -> dict[str, str]:
@@ -118,5 +150,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3f}"
     if isinstance(value, tuple | list):
+        if len(value) > 12:
+            return f"{value[0]} to {value[-1]} ({len(value):,} in all)"
         return ", ".join(map(str, value)) or "none"
     return str(value)

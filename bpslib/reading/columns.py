@@ -148,7 +148,9 @@ class Column:
             lines = [int(context.place(row).split()[-1]) for row in rows.tolist()]
             message += f", or leave out more rows of headings with {say('skip', lines)}"
         if required and self.options.command_line and not values.any():
-            message += ". For the share that gave one answer to an outcome, use --proportion"
+            message += (
+                ". For the share that gave one answer to an outcome, use --proportion or --shares"
+            )
         if required:
             raise BpsError(f"{message}.")
         if self.options.command_line:  # which reads only the columns that the analysis uses

@@ -34,7 +34,7 @@ def methods(fit: Fit, sample: Survey, weighted_rate: float, level: float) -> str
 def _response(fit: Fit, sample: Survey, weighted_rate: float) -> list[str]:
     found, panel = fit.diagnostics, isinstance(sample, Panel)
     rates = f"{found['response_rate']:.1%}"
-    if getattr(sample.design, "weights", None) is not None:
+    if sample.design and sample.design._weighted:
         rates += f"; {weighted_rate:.1%} with the sampling weights"
     said = [
         f"Of {found['n']:,} {'eligible' if found.get('ineligible') else 'sampled'} units, "
@@ -52,7 +52,7 @@ def _modelled(fit: Fit) -> bool:
 def _weights(fit: Fit, sample: Survey) -> list[str]:
     said, options = ["We did not model nonresponse."], fit._options
     if _modelled(fit):
-        start = "sampling weight" if getattr(sample.design, "weights", None) else "weight"
+        start = "sampling weight" if sample.design and sample.design._weighted else "weight"
         each = ", fitted for each wave" * isinstance(sample, Panel)
         model = sample._describe_response().replace(" response on ", " model on ", 1)
         said = [
@@ -88,7 +88,7 @@ def _intervals(fit: Fit, sample: Survey, level: float) -> list[str]:
     steps = ["the estimation of the response model"] * _modelled(fit)
     steps += ["the regression"] * fit.doubly_robust
     steps += ["the calibration"] * (sample._raking is not None)
-    if design := Survey.assumptions(sample, modelled=False)[1:]:
+    if design := sample.design and sample.design._describe():
         steps += [f"the design ({', '.join(design)}; {found['design_df']:,} degrees of freedom)"]
     if steps:
         joined = " and ".join(filter(None, [", ".join(steps[:-1]), steps[-1]]))

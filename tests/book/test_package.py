@@ -110,6 +110,9 @@ def test_the_command_in_the_readme_runs_from_the_wheel(installed, tmp_path):
     answers = rng.random(psu.size) < 1 / (1 + np.exp((age - 65) / 20))
     income = np.where(answers, age + rng.normal(size=psu.size), -1)
     columns = {"income": income, "age": age, "region": psu % 3, "h": psu % 4, "psu": psu}
+    columns |= {"interviewed": answers, "health": np.where(answers, 1 + (age > 60), -1)}
+    totals = "variable,level,total\nregion,0,14000\nregion,1,13000\nregion,2,13000\n"
+    (tmp_path / "totals.csv").write_text(totals)
     pd.DataFrame(columns | {"w": 10.0}).to_stata(tmp_path / "survey.dta", write_index=False)
     (line,) = re.findall(r"^bpslib (estimate .*)", README.replace("\\\n", ""), re.MULTILINE)
     printed = run(installed, tmp_path, COMMAND, *shlex.split(line))
@@ -117,6 +120,9 @@ def test_the_command_in_the_readme_runs_from_the_wheel(installed, tmp_path):
         float, re.search(r"^(?:income|mean)\s+(\S+)\s+(\S+)", printed, re.M).groups()
     )
     assert abs(estimate - 50) < 3 * se < 50 - income[answers].mean()
+    assert "health=2" in printed and "raked to region" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 def test_importing_bpslib_and_fitting_load_no_plotting(analysis):

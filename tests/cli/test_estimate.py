@@ -1,10 +1,7 @@
 import csv
-import json
 import os
-import shlex
 import subprocess
 import sys
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,45 +9,9 @@ import pytest
 
 import bpslib as bp
 from bpslib.cli import main
+from tests.cli.conftest import Result
 
 MODEL = "survey.csv --outcome y --response 'x + sex'"
-
-
-class Result(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out)
-
-    def error(self):
-        assert (self.status, self.out) == (2, "")
-        assert self.err.startswith("bpslib: error: ") and self.err.count("\n") == 1
-        assert "Unexpected" not in self.err
-        return self.err
-
-
-@pytest.fixture
-def data(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    rng, n = np.random.default_rng(5), 400
-    x, z = rng.normal(size=(2, n))
-    frame = pd.DataFrame({"x": x, "z": z, "sex": rng.choice(["f", "m"], n)})
-    frame["y"] = np.where(rng.random(n) < 0.7 + 0.2 * np.tanh(x), 20 + x + 2 * z, np.nan)
-    frame["y"] += rng.normal(size=n)
-    frame = frame.assign(w=rng.uniform(1, 3, n), h=np.arange(n) % 4, c=np.arange(n) % 40)
-    frame.to_csv("survey.csv", index=False)
-    return frame
-
-
-@pytest.fixture
-def run(data, capsys):
-    def estimate(command):
-        return Result(main(["estimate", *shlex.split(command)]), *capsys.readouterr())
-
-    return estimate
 
 
 @pytest.mark.parametrize(
@@ -59,6 +20,7 @@ def run(data, capsys):
         ("cc --seed 1", {"rng": 1}),
         ("ps --seed 1", {}),
         ("bps --seed 1 --draws 500", {"rng": 1, "draws": 500}),
+        ("ps --outcome-model 'x + z'", {"outcome_model": "x + z"}),
         ("ops --auxiliary 'x + z'", {"auxiliary": "x + z"}),
         ("ps --correction leverage", {"correction": "leverage"}),
         ("obps --seed 1", {"rng": 1}),
@@ -210,7 +172,7 @@ def test_labelled_codes_do_not_pass_quietly_for_a_quantity(run, data):
         (f"{MODEL} --quantile 0.1 --quantile=0.9", "--quantile is repeated"),
         (f"{MODEL} --method magic", "invalid choice"),
         (f"{MODEL} --method kc", "needs --instruments"),
-        (f"{MODEL} --outcome-model x", "is for --method fi or bda"),
+        (f"{MODEL} --method ops --outcome-model x", "is for --method ps or bps or fi or bda"),
         (f"{MODEL} --missing -1,-9", "--missing=-1,-9"),
         (f"{MODEL} --seed -1", "--seed must"),
         (f"{MODEL} --draws 0", "draws must"),

@@ -1,0 +1,146 @@
+"""From the options to the columns that are read, and from those to a sample."""
+
+import argparse
+import re
+from fnmatch import fnmatchcase
+from typing import Any
+
+import pandas as pd
+
+import bpslib as bp
+from bpslib.cli.arguments import given
+from bpslib.cli.targets import REGRESSIONS, one_or_list, targets
+from bpslib.errors import BpsError, listed, suggest, warn
+from bpslib.inputs.formulas import variables
+from bpslib.reading.codes import Labels
+
+_FORMULAS = ("response", "auxiliary", "instruments", "outcome_model")
+_DESIGN = ("weights", "strata", "cluster", "single_cluster", "fpc")
+_REPLICATES = ("replicates", "replication", "fay", "scale")
+
+
+def population(arguments: argparse.Namespace) -> bp.Population | None:
+    """Read the known totals, if there are any."""
+    if arguments.population is None:
+        return None
+    method = arguments.calibration or "raking"
+    return bp.Population(arguments.population, method=method, bounds=arguments.bounds)
+
+
+def used(arguments: argparse.Namespace, known: bp.Population | None, names: list[str]) -> list[str]:
+    """Name the columns that the analysis reads, out of the file's ``names``."""
+    found = [*arguments.outcome, *arguments.strata, *_replicates(arguments, names)]
+    found += given(arguments, "weights", "cluster", "fpc", "id", "wave").values()
+    found += [text.partition("=")[0] for text in given(arguments, "responded", "subset").values()]
+    found += known.totals if known else ()
+    found += [name for columns in _lagged(arguments).values() for name in columns]
+    for target in targets(arguments).values():
+        found += target.by + [target.detail] * (target.kind == "ratio")
+    for flag, formula in _formulas(arguments):
+        found += variables(formula, pd.DataFrame(columns=names), f"--{flag} formula")
+    return found
+
+
+def _formulas(arguments: argparse.Namespace) -> list[tuple[str, str]]:
+    models = [(name.replace("_", "-"), text) for name, text in given(arguments, *_FORMULAS).items()]
+    return models + [t[:2] for t in targets(arguments).values() if t.kind in REGRESSIONS]
+
+
+def _replicates(arguments: argparse.Namespace, names: list[str]) -> list[str]:
+    """Expand patterns such as rep*, in the file's order and without the full sample's weight."""
+    found: list[str] = []
+    for pattern in arguments.replicates:
+        matches = [n for n in names if fnmatchcase(n, pattern) and n != arguments.weights]
+        found += [pattern] if pattern in names or not matches else matches
+    return found
+
+
+def _lagged(arguments: argparse.Namespace) -> dict[str, list[str]]:
+    """Return each lagged covariate's columns: one in a long file, and one a wave in a wide one."""
+    return {text: text.split(",") if arguments.panel else [text] for text in arguments.lagged}
+
+
+def design(arguments: argparse.Namespace, names: list[str]) -> dict[str, Any]:
+    """Return the arguments of `Design` that were given."""
+    parts = given(arguments, *_DESIGN, *_REPLICATES)
+    if "strata" in parts:
+        parts["strata"] = one_or_list(arguments.strata)
+    if "replicates" in parts:
+        parts["replicates"] = _replicates(arguments, names)
+    if len(parts.get("scale", ())) == 1:
+        (parts["scale"],) = parts["scale"]
+    return parts
+
+
+def declare(
+    data: pd.DataFrame, arguments: argparse.Namespace, known: bp.Population | None
+) -> bp.CrossSection | bp.Panel:
+    """Return the sample that the options describe."""
+    wanted, parts = targets(arguments), design(arguments, list(data))
+    flags = {k: _flag(data, text) for k, text in given(arguments, "responded", "subset").items()}
+    data = data.copy(deep=False)
+    for name, target in wanted.items():
+        if target.kind == "proportion":
+            data[name] = _proportion(data[name], target.detail)
+    estimands = {name: target.estimand() for name, target in wanted.items()}
+    options = {
+        "response": "1" if arguments.response is None else arguments.response,
+        "link": arguments.link,
+        "design": bp.Design(**parts) if parts else None,
+    }
+    if not arguments.panel and arguments.id is None:
+        options |= flags | given(arguments, "missing_covariates")
+        return bp.CrossSection(data, list(wanted), estimand=estimands, population=known, **options)
+
+    last = arguments.outcome[-1]
+    options |= {"estimand": estimands[last], "every_wave": bool(arguments.every_wave)}
+    if arguments.panel:
+        return bp.Panel(data, arguments.outcome, lagged=_lagged(arguments), **options)
+    if arguments.waves is not None:
+        waves = data[arguments.wave]
+        options["waves"] = [waves[_has(waves, x) == 1].iloc[0] for x in arguments.waves.split(",")]
+    columns = arguments.id, arguments.wave, last
+    return bp.Panel.from_long(data, *columns, lagged=arguments.lagged, **options)
+
+
+def _flag(data: pd.DataFrame, text: str) -> str | pd.Series:
+    """Read COLUMN as a 0/1 column, and COLUMN=A,B as whether it holds one of those values."""
+    name, equals, values = text.partition("=")
+    return sum(_has(data[name], x) for x in dict.fromkeys(values.split(","))) if equals else name
+
+
+def _spelt(values: pd.Series) -> pd.Series:
+    text = values.dropna().astype(str)
+    return text.str.removesuffix(".0") if values.dtype.kind == "f" else text
+
+
+def _has(values: pd.Series, value: str) -> pd.Series:
+    """Return 1 where a column has a value, 0 where it has another, and NaN where it has none."""
+    answers = _spelt(values)
+    if not (chosen := answers == value).any():
+        advice = suggest(value, answers.unique())
+        raise BpsError(f"Nobody has {value!r} for {values.name!r}. {advice}")
+    return chosen.astype(float).reindex(values.index)
+
+
+def _proportion(values: pd.Series, value: str) -> pd.Series:
+    chosen = _has(values, value)
+    if len(others := _spelt(values[chosen == 0]).unique()) > 1:
+        warn(
+            f"In {values.name!r}, {listed(others)} all count as answers other than {value!r}. "
+            "If one of them is nonresponse, declare it with --missing."
+        )
+    return chosen
+
+
+def warn_of_categories(data: pd.DataFrame, labels: Labels, arguments: argparse.Namespace) -> None:
+    """Warn if codes that all have labels, such as those of regions, enter as a quantity."""
+    formulas = "+".join(formula for _, formula in _formulas(arguments))
+    terms = {term.strip(" `") for term in re.split(r"[+*:]", formulas)}
+    for name in sorted(terms & set(labels) - set(arguments.outcome)):
+        codes = data[name].dropna().drop_duplicates()
+        if codes.dtype.kind in "iuf" and len(codes) > 2 and codes.isin(list(labels[name])).all():
+            warn(
+                f"{name!r} has a label for each code, but enters the model as a quantity. Write "
+                f"C({name}) for categories, or I({name}) to confirm the quantity."
+            )
