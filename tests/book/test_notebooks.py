@@ -3,13 +3,14 @@
 import os
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import nbformat
 import pytest
 from jupytext import TextFileContentsManager
 
-from tools import execution, markup, setup_cell
+from tools import execution, learners, markup, setup_cell
 from tools.contents import NOTEBOOKS, pages
 
 NAMES = [Path(page).name for page in pages() if page.startswith("notebooks/")]
@@ -93,6 +94,31 @@ def test_a_notebook_stores_no_local_path_and_hides_nothing_from_nbval(name):
         for output in cell.get("outputs", []):
             words = [value for mime, value in output.get("data", {}).items() if "text/" in mime]
             assert not LOCAL_PATH.search("\n".join([output.get("text", ""), *words]))
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_chapter_is_written_for_a_learner(name):
+    assert learners.problems(stored(name)) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_check_has_a_message(name):
+    code = [cell for cell in stored(name).cells if cell.cell_type == "code"]
+    assert [check for cell in code for check, told in learners.checks(cell) if not told] == []
+
+
+def test_at_most_one_visible_cell_in_twenty_asserts():
+    cells = [cell for name in NAMES for cell in learners.visible(stored(name))]
+    assert sum(bool(learners.checks(cell)) for cell in cells) <= len(cells) / 20
+
+
+@pytest.mark.parametrize("name", CHAPTERS[:3])
+def test_the_first_chapters_run_to_the_end_with_another_seed(name):
+    """`make seeds` does this for every notebook, which takes too long to do at each change."""
+    edit = partial(learners.vary, seed=101, small=True)
+    varied = execution.execute(NOTEBOOKS / f"{name}.py", edit=edit)
+    fresh, old = (list(map(markup.text, book.cells)) for book in (varied, stored(name)))
+    assert fresh != old
 
 
 @pytest.mark.parametrize("name", CHAPTERS)

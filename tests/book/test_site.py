@@ -14,6 +14,11 @@ from tools import browser, markup
 from tools.contents import ROOT, pages
 
 CHAPTER = "notebooks/03_bayesian_propensity_score"
+RELEASED_PAGES = [
+    *["07_priors", "08_nonignorable", "09_data_augmentation", "10_study_two"],
+    *["11_klips_style_panel", "12_real_panel", "13_complex_surveys", "14_own_equations"],
+    *["15_own_data", "16_when_to_trust"],
+]
 PATIENCE = 60_000  # milliseconds
 
 
@@ -57,6 +62,7 @@ def test_a_page_is_whole_and_fits_a_phone(name, visit, site, address):
     assert broken_links(page, site, address) == []
     assert faulty_images(page) == []
     assert browser.overflowing(page) == []
+    assert browser.wide_equations(page) == []
     notebook = ROOT / f"{name}.ipynb"
     if notebook.exists():
         exercises = markup.exercises(nbformat.read(notebook, as_version=4))
@@ -70,12 +76,23 @@ def test_those_checks_notice_a_spoiled_page(visit, site, address):
         r"""article => article.insertAdjacentHTML("beforeend", `
           <span class="math">x</span> <p>$y_i$</p>
           <a href="absent.html">a</a> <a href="#absent">b</a>
-          <img alt="A picture" src="data:,"> <p style="width: 900px">Wide</p>`)""",
+          <img alt="A picture" src="data:,"> <p style="width: 900px">Wide</p>
+          <div class="math"><mjx-container style="display: block; width: 400px">Long</div>`)""",
     )
     assert browser.broken_formulas(page) == ["x", "$y_i$"]
     assert len(broken_links(page, site, address)) == 2
     assert faulty_images(page) == ["data:,"]
     assert "p: Wide" in browser.overflowing(page)
+    assert [equation[:4] for equation in browser.wide_equations(page)] == ["Long"]
+
+
+@pytest.mark.parametrize("name", RELEASED_PAGES)
+def test_a_released_address_leads_to_its_page(name, chromium, address):
+    with chromium.new_context() as context:
+        page = context.new_page()
+        page.goto(f"{address}/notebooks/{name}.html#exercises", wait_until="commit")
+        page.wait_for_selector("article.bd-article #exercises")
+        assert page.url.endswith(f"{name[2:]}.html#exercises")
 
 
 def test_formulas_that_mathjax_rejects_are_noticed(visit):
@@ -114,6 +131,13 @@ def test_a_solution_starts_folded_and_unfolds(visit):
     expect(solution.locator("> :nth-child(2)")).to_be_hidden()
     solution.locator("> summary").click()
     expect(solution.locator("> :nth-child(2)")).to_be_visible()
+
+
+def test_a_choice_gives_its_feedback_when_it_is_picked(visit):
+    choice = visit(CHAPTER).locator("details.choice.wrong").first
+    expect(choice.get_by_text("No.", exact=True)).to_be_hidden()
+    choice.locator("> summary").click()
+    expect(choice.get_by_text("No.", exact=True)).to_be_visible()
 
 
 def test_punctuation_stays_on_the_line_of_its_formula(visit):

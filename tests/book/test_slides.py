@@ -37,6 +37,7 @@ def test_a_deck_opens_offline_with_every_figure_and_question_and_each_slide_fits
         outputs = [output for cell in tagged for output in cell.get("outputs", [])]
         figures = sum("image/png" in output.get("data", {}) for output in outputs)
         assert page.locator("figure img[alt]").count() == figures > 0
+        assert page.locator("h2:text-is('Summary')").count() >= len(books)
         questions = sum(len(markup.quick_questions(book)) for book in books)
         assert page.locator(".choice.right").count() == questions
 

@@ -35,24 +35,26 @@ def page(title: str, chapters: dict[int, NotebookNode]) -> str:
 def slides(title: str, chapter: NotebookNode) -> Iterator[str]:
     """Yield a chapter's title, its tagged cells, its summary and its quick questions."""
     yield f'<section class="title"><div><h1>{html.escape(title)}</h1></div></section>'
-    synthetic = any("**Synthetic" in markup.text(cell) for cell in chapter.cells)
-    footer = title + (". This chapter uses synthetic data." if synthetic else "")
-    heading = _title(chapter)
+    heading, footer = _title(chapter), title
     for cell, following in pairwise([*chapter.cells, new_markdown_cell()]):
-        text = markup.text(cell)
-        *_, heading = heading, *_HEADING.findall(text)
-        if text.startswith(questions.LEAD):
-            words, choices = questions.parse(text)
-            body = _rendered("\n\n".join([words, *map(questions.fold, choices)]))
-        elif heading == "Summary" and text:
-            body = _rendered(_HEADING.split(text)[-1])
-        elif markup.tagged(cell, "slide"):
-            body = _rendered(_HEADING.sub("", text)) if text else _code(cell, following)
-        else:
-            continue
-        if body:
-            top = f"<h2>{_MARKDOWN.renderInline(heading)}</h2>"
-            yield f"<section>{top}<div>{body}</div><footer>{html.escape(footer)}</footer></section>"
+        if "**Synthetic" in markup.text(cell):
+            footer = f"{title} (includes synthetic data)"
+        parts = [heading, *_HEADING.split(markup.text(cell))]  # a heading, its text, and so on
+        for heading, text in zip(parts[::2], parts[1::2], strict=True):
+            if body := _body(cell, following, heading, text.strip()):
+                top = f"<h2>{_MARKDOWN.renderInline(heading)}</h2>"
+                bottom = f"<footer>{html.escape(footer)}</footer>"
+                yield f"<section>{top}<div>{body}</div>{bottom}</section>"
+
+
+def _body(cell: NotebookNode, following: NotebookNode, heading: str, text: str) -> str:
+    """Return what a slide shows of a cell, whose `text` lies under `heading`; often nothing."""
+    if text.startswith(questions.LEAD):
+        words, choices = questions.parse(text)
+        return _rendered("\n\n".join([words, *map(questions.fold, choices)]))
+    if markup.text(cell):
+        return _rendered(text) if heading == "Summary" or markup.tagged(cell, "slide") else ""
+    return _code(cell, following) if markup.tagged(cell, "slide") else ""
 
 
 def _title(chapter: NotebookNode) -> str:
