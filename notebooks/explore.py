@@ -29,7 +29,7 @@
 # - **BPS** weights each answer by the inverse of its estimated chance of being given
 #   ([chapter 3](03_bayesian_propensity_score.ipynb)).
 # - **OBPS** also uses the fact that the weighted respondents ought to have the same mean schooling
-#   as everyone asked ([chapter 6](06_optimal_estimation.ipynb)).
+#   as everyone asked ([chapter 7](07_optimal_posterior.ipynb)).
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
@@ -60,6 +60,7 @@ import bpslib as bp
 from bpslib import simulation as sim
 
 bp.plots.use_style()
+seed = 18  # change it, and run the page again
 
 SIZES, STRENGTHS = [100, 200, 400, 800, 1600], [0.0, 0.15, 0.3, 0.45, 0.6]
 METHODS, SURVEYS = {"CC": bp.cc, "BPS": bp.bps, "OBPS": bp.obps}, 20
@@ -90,10 +91,11 @@ def analyse(rng, n, strength):
 truth = mean_income(YEARS).mean()
 settings = [{"n": n, "strength": s} for n in SIZES for s in STRENGTHS]
 results = pd.concat(
-    [sim.run(analyse, SURVEYS, truth=truth, cells=[s], rng=18) for s in settings],
+    [sim.run(analyse, SURVEYS, truth=truth, cells=[s], rng=seed) for s in settings],
     ignore_index=True,
 )
-assert not results.failed.any()
+if seed == 18:
+    assert not results.failed.any(), "A fit failed. Read `results.error`."
 
 # %% [markdown]
 # ## The figure
@@ -249,12 +251,6 @@ bias, length = found.bias, found.length
 gain = 1 - length.xs("OBPS", level="method") / length.xs("BPS", level="method")
 warned = results.query("n == 100 and strength == 0.6 and warnings != ''")
 
-assert caught[400, 0].min() >= 15 and length[400, 0, "BPS"] < length[400, 0, "CC"]
-assert bias[400].xs("CC", level="method").is_monotonic_decreasing
-assert bias[400, 0.3].drop("CC").abs().max() < -bias[400, 0.3, "CC"] / 5
-assert caught[1600, 0.15, "CC"] < caught[100, 0.15, "CC"]
-assert 0 < gain[1600, 0.15] < gain[1600, 0.6] and len(warned)
-assert length[1600, 0.6, "OBPS"] < -bias[1600, 0.6, "CC"]
 Markdown(f"""
 1. **Keep 400 people, and set the strength to zero.** The respondents are a random half, and all
    three methods work. Weighting still helps. It repairs chance imbalance in schooling, and shortens
@@ -276,6 +272,22 @@ Markdown(f"""
    OBPS {caught[100, 0.6, "OBPS"]}, and the library warns in {warned.replicate.nunique()} of the
    surveys. [Chapter 20](20_when_to_trust.ipynb) maps such corners properly.
 """)
+
+# %% tags=["check"]
+steps = {
+    1: caught[400, 0].min() >= 15 and length[400, 0, "BPS"] < length[400, 0, "CC"],
+    2: bias[400].xs("CC", level="method").is_monotonic_decreasing
+    and bias[400, 0.3].drop("CC").abs().max() < -bias[400, 0.3, "CC"] / 5,
+    3: caught[1600, 0.15, "CC"] < caught[100, 0.15, "CC"],
+    4: 0 < gain[1600, 0.15] < gain[1600, 0.6]
+    and length[1600, 0.6, "OBPS"] < -bias[1600, 0.6, "CC"],
+    5: len(warned) > 0,
+}
+if seed == 18:
+    for step, holds in steps.items():
+        assert holds, (
+            f"Step {step} describes the original town. If you changed it, go on."
+        )
 
 # %% [markdown]
 # ## Four settings side by side
