@@ -5,7 +5,11 @@ import numpy as np
 from bpslib.equations.balanced import Balanced
 from bpslib.equations.systems import Marginal, Moments
 from bpslib.errors import ConvergenceError, listed
-from bpslib.numerics.linear import BLOCK, Array, slices, solve_each
+from bpslib.numerics.linear import BLOCK, Array, norms, slices, solve_each
+from bpslib.numerics.sharing import interpolated
+
+#: The largest error in a whitened equation. It is so small that it seldom changes a chain's step.
+TOLERANCE = 2e-5
 
 
 class Collapsed(Marginal):
@@ -25,12 +29,22 @@ class Collapsed(Marginal):
         self._q = q_ = -self._whitener[:, system.size : system.rest] @ system.kept.T
         self._powers = np.array([p.T @ p, p.T @ q_ + q_.T @ p, q_.T @ q_]).reshape(3, -1)
 
-    def _given(self, points: Array, volume: bool) -> tuple[Array, Array, Array, Array]:
-        """Return psi with mu at its estimate, a, s, and the log default prior."""
+    def _psis(self, points: Array) -> Array:
+        """Return psi with whatever is not chained at its estimate."""
         psis = np.tile(self.system.estimate, (len(points), 1))
         psis[:, self.chained] = points
-        equations, total, log_prior = self.system.evaluate(psis, self.with_target, volume)
-        return psis, equations @ self._whitener.T, total[:, None], log_prior
+        return psis
+
+    def _given(self, points: Array, volume: bool) -> tuple[Array, Array, Array, Array]:
+        """Return that psi, a, s, and the log default prior."""
+
+        def exact(points: Array) -> Array:
+            equations, *others = self.system.evaluate(self._psis(points), self.with_target, volume)
+            return np.column_stack([equations @ self._whitener.T, *others])
+
+        values = interpolated(exact, points, self.system.n, TOLERANCE)
+        values = exact(points) if values is None else values
+        return self._psis(points), values[:, :-2], values[:, -2:-1], values[:, -1]
 
     def _least_squares(self, a: Array, s: Array) -> tuple[Array, Array]:
         """Return the m that makes a + (P + s Q) m shortest, and its precision."""
@@ -49,7 +63,7 @@ class Collapsed(Marginal):
         for block in self._blocks(points):
             psis, a, s, log_prior = self._given(block, volume=True)
             m, precision = self._least_squares(a, s)
-            squares = (self._residual(a, s, m) ** 2).sum(axis=1)
+            squares = norms(self._residual(a, s, m)) ** 2
             density = log_prior - 0.5 * (squares + np.linalg.slogdet(precision)[1])
             if self.with_target:
                 psis, exist = self.system.realise(psis)

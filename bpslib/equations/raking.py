@@ -118,7 +118,7 @@ class Raking:
             slopes = cells[rows] * g.derivative((start + u @ back) @ self.z.T)
             return residual(rows, u), into @ weighted_squares(slopes, self.z) @ back.T
 
-        u, solved = roots.newton(evaluate, np.zeros(wanted.shape))
+        u, solved = roots.solve(residual, np.zeros(wanted.shape), evaluate)
         # Newton's method can stall where a factor meets a bound. Short steps along the residual
         # cannot, since the equations are the gradient of a convex function, so they lead it on.
         slow, left = np.zeros(wanted.shape), np.flatnonzero(~solved)

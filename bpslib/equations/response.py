@@ -145,8 +145,9 @@ class ResponseModel:
 
     def factor(self, complete: Array, place: slice) -> Factor:
         """Return what gives the probabilities of the ``complete`` units for any coefficients."""
-        certain = self._certain[complete]
-        columns = self._in_all_terms(self.basis).T @ self.matrix.values[complete].T
+        rows = np.flatnonzero(complete)  # positions are several times quicker than a mask
+        certain = self._certain[rows]
+        columns = (self._in_all_terms(self.basis).T @ self.matrix.values.T).take(rows, axis=1)
         return Factor(columns, certain if certain.any() else None, place, self.link)
 
     def out_of_range(self, eta: Array) -> Array:
@@ -168,8 +169,9 @@ class ResponseModel:
         signs = np.where(regression.responded, 1.0, -1.0) * regression.weights
         for name, values in self._groupings.items():
             codes = values.codes[self.rows]
+            totals = np.column_stack([np.bincount(codes, signs * x) for x in regression.signed.T])
             for code in np.unique(codes):
-                direction = signs[codes == code] @ regression.signed[codes == code]
+                direction = totals[code]
                 directions += [direction, -direction]
                 labels += 2 * [f"{self.label}:{name}[{values.categories[code]}]"]
         reach = [regression.merged.reach(direction) for direction in directions]

@@ -76,7 +76,7 @@ class Stack(Identified):
 
     def weights_at(self, phi: Array) -> Array:
         """Return them under one phi, as (m,)."""
-        return next(self.weights(phi[None]).blocks())[1][0]
+        return self.weights(phi[None]).whole()[0]
 
     def uncalibrated(self, phis: Array, around: Array | None = None) -> Weights:
         """Return them before any raking."""
@@ -132,13 +132,13 @@ class Stack(Identified):
 
     def contributions(self, zeta: Array) -> Array:
         phi, theta = zeta[: self.q], zeta[self.q :]
-        result = np.zeros((self.n, len(zeta)))
+        result, rows = np.zeros((self.n, len(zeta)), order="F"), np.flatnonzero(self.complete)
         for model, at in zip(self.models, self.places, strict=True):
             model.scores(phi[at], result[:, at])
         w = self.n * self.weights_at(phi)[:, None]
-        result[self.complete, self.q :] = self.target.residuals(theta) * w
+        result[rows, self.q :] = self.target.residuals(theta) * w
         if self.raking:
-            result[self.complete, self._lam] = self.factors[-1].columns.T * w
+            result[rows, self._lam] = self.factors[-1].columns.T * w
         # A total is a constant and has no variance. A design's covariance is about the clusters'
         # mean anyway, and a share of the total in each unit would only add that of their sizes.
         if self.raking and self.sampling.design is None:

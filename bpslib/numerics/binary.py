@@ -87,7 +87,7 @@ class BinaryRegression:
     def evaluate(self, phis: Array, information: bool) -> tuple[Array, Array]:
         """Return scores (B, p) and, if asked, informations (B, p, p), in the precision of phis."""
         count, p = phis.shape
-        if information and (p > 48 or count < 3):  # too few to pay for the products of columns
+        if count == 1 or (information and p > 48):  # too few to pay for the products of columns
             each = [self.at(phi) for phi in phis]
             return np.array([e[0] for e in each]), np.array([e[1] for e in each])
         left, right, place = _triangle(p)
@@ -109,7 +109,7 @@ class BinaryRegression:
     def reach(self, direction: Array) -> float:
         """Return the largest value that ``direction @ score`` approaches anywhere."""
         along = self.signed @ direction
-        ahead = along > 1e-9 * np.abs(along).max()
+        ahead = np.flatnonzero(along > 1e-9 * np.abs(along).max())
         steepest = np.where(self.responded[ahead], *self.link.steepest)
         return float((self.weights[ahead] * steepest) @ along[ahead])
 

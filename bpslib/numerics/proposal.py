@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpslib.errors import ConvergenceError
-from bpslib.numerics.linear import Array
+from bpslib.numerics.linear import Array, norms
 
 LogDensity = Callable[[Array], Array]
 
@@ -38,14 +38,14 @@ class Mixture:
         points = rng.standard_normal((count, self.centres.shape[1]))
         points *= np.sqrt(self.df / rng.chisquare(self.df, count))[:, None]
         for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
-            points[part == k] = centre + points[part == k] @ root.T
+            points = np.where((part == k)[:, None], centre + points @ root.T, points)
         return points
 
     def _log_parts(self, points: Array) -> Array:
         power = (self.df + points.shape[1]) / 2
         parts = []
         for share, centre, root in zip(self.shares, self.centres, self.roots, strict=True):
-            squares = (((points - centre) @ np.linalg.inv(root).T) ** 2).sum(axis=1)
+            squares = norms((points - centre) @ np.linalg.inv(root).T) ** 2
             parts.append(
                 np.log(share) - np.log(np.diag(root)).sum() - power * np.log1p(squares / self.df)
             )

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpslib.numerics import roots
 from bpslib.numerics.binary import BinaryRegression
-from bpslib.numerics.linear import BLOCK, ROWS, Array, norms, slices, weighted_squares
+from bpslib.numerics.linear import BLOCK, ROWS, Array, norms, slices
 from bpslib.numerics.sharing import shared
 
 #: Up to this many coefficients, a Hessian for each draw costs little more than its score.
@@ -46,22 +46,24 @@ class ScoreInverse:
     def _expand(self) -> tuple[Array, float]:
         """Return T as (p, p * p), and the most that a u of length 1 moves a linear predictor."""
         regression, link, p = self.regression, self.regression.link, len(self.phi_hat)
-        tensor, reach = np.zeros((p, p, p)), 0.0
+        tensor, reach = np.zeros((p, p, p), np.float32), 0.0
         for rows in slices(len(regression.signed), ROWS * max(1, 32 // p)):
             x, responded = regression.signed[rows], regression.responded[rows]
             margins = x @ self.phi_hat + np.array([[1e-3], [-1e-3]])
             ahead, behind = link.curvature(margins, link.slope(margins, responded), responded)
             change = self.units * regression.weights[rows] * (ahead - behind) / 2e-3
             z = (self.scale @ x.T).astype(np.float32)  # T guides the steps, and moves no root
-            tensor += weighted_squares(z * change.astype(np.float32), z.T)
+            for j, row in enumerate(z * change.astype(np.float32)):
+                tensor[j, j:, j:] += (z[j:] * row) @ z[j:].T
             reach = max(reach, float(norms(z.T).max()))
-        return tensor.reshape(p, p * p), reach
+        # T is symmetric, so it was enough to add up the entries whose least index comes first.
+        return tensor[tuple(np.sort(np.indices(tensor.shape), axis=0))].reshape(p, p * p), reach
 
     def _start(self, v: Array) -> tuple[Array, Array]:
         """Return the approximate roots of u + T[u] u / 2 = v, and T[u] (B, p, p) near them."""
         u, length = v, norms(v) + 1e-300
         for _ in range(2):
-            tilt = (u @ self._tensor).reshape(*u.shape, -1)
+            tilt = (u.astype(np.float32) @ self._tensor).reshape(*u.shape, -1)
             bend = _times(tilt, u) / 2
             u = v - bend / np.maximum(1, 2 * norms(bend) / length)[:, None]
         return u, tilt
@@ -113,4 +115,4 @@ class ScoreInverse:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    return np.asarray(np.einsum("bij,bj->bi", matrices, vectors))
+    return np.asarray(np.einsum("bij,bj->bi", matrices, vectors.astype(matrices.dtype)))

@@ -22,7 +22,7 @@ CHECKS, FEWEST = 12, 100
 DEGREE, TERMS = 10, 500
 
 
-def shared(function: Callable[[Array, type], Array], points: Array, units: int) -> Array:
+def shared(function: Callable[[Array, type], Array], points: Array, units: float) -> Array:
     """Return ``function(points, np.float64)`` by the cheapest way that passes its check.
 
     The ways are a polynomial, single precision and double precision. The arguments are as for
@@ -30,7 +30,9 @@ def shared(function: Callable[[Array, type], Array], points: Array, units: int) 
     """
     if len(points) < FEWEST:
         return function(points, np.float64)
-    values = interpolated(lambda nodes: function(nodes, np.float64), points, units)
+    values = interpolated(
+        lambda x: function(x, np.float64), points, units, rough=lambda x: function(x, np.float32)
+    )
     if values is not None:
         return values
     values = function(points, np.float32)
@@ -45,7 +47,11 @@ def shared(function: Callable[[Array, type], Array], points: Array, units: int) 
 
 
 def interpolated(
-    function: Callable[[Array], Array], points: Array, units: int, tolerance: float = TOLERANCE
+    function: Callable[[Array], Array],
+    points: Array,
+    units: float,
+    tolerance: float = TOLERANCE,
+    rough: Callable[[Array], Array] | None = None,
 ) -> Array | None:
     """Return ``function(points)`` from a polynomial, or None if no affordable one is accurate.
 
@@ -57,13 +63,15 @@ def interpolated(
     function : callable
         Maps (B, p) points to (B, k) values, in standard deviations.
     points : (B, p) array
-    units : int
+    units : float
         How many units the function sums over, from which the degree is first guessed.
+    rough : callable, optional
+        A cheaper form of the function, for the nodes of the first polynomial that is tried.
     """
     count, p = points.shape
 
     def affordable(degree: int) -> bool:
-        return 2 <= degree <= DEGREE and comb(p + degree, p) <= min(count / 4, TERMS)
+        return 2 <= degree <= DEGREE and comb(p + degree, p) <= min(count / 3, TERMS)
 
     # A draw moves a linear predictor by about this much, and the error falls as its powers do.
     move = 3 * np.sqrt(p / units)
@@ -74,19 +82,22 @@ def interpolated(
     z, centre, back = _standardise(points)
     order = np.argsort(distance := norms(z))
     radius = distance[order[count // 2]] * (1 + 2.5 / np.sqrt(p))
+    if radius == 0:
+        return None
     outer = order[np.count_nonzero(distance <= radius) - CHECKS :]
-    while radius > 0 and affordable(degree):
+    scaled = np.ascontiguousarray(z.T / radius, dtype=np.float32)
+    exact = function(points[outer])
+    while affordable(degree) and np.isfinite(exact[:CHECKS]).all():
         nodes, fit = _nodes(z.shape[1], degree)
-        exact = function(np.vstack([centre + radius * nodes @ back, points[outer]]))
-        if not np.isfinite(exact[: len(nodes) + CHECKS]).all():
+        known, rough = (rough or function)(centre + radius * nodes @ back), None
+        if not np.isfinite(known).all():
             break
-        coefficients, exact = fit @ exact[: len(nodes)], exact[len(nodes) :]
-        values = np.vstack(
-            [
-                _monomials(z[at] / radius, degree) @ coefficients
-                for at in slices(count, 4 * TILE // len(nodes))
-            ]
-        )
+        coefficients = fit @ known
+        # Single precision is enough for everything but the constant term.
+        rest, values = coefficients[1:].T.astype(np.float32), np.empty((len(exact.T), count))
+        for at in slices(count, 4 * TILE // len(nodes)):
+            values[:, at] = rest @ _monomials(scaled[:, at], degree)[1:]
+        values = values.T + coefficients[0]
         error = norms(values[outer[:CHECKS]] - exact[:CHECKS]).max()
         if error < tolerance:
             values[outer] = exact
@@ -105,20 +116,18 @@ def _standardise(points: Array) -> tuple[Array, Array, Array]:
 
 
 def _monomials(z: Array, degree: int) -> Array:
-    """Return (B, terms) products of up to ``degree`` columns of ``z``: 1, a, b, aa, ab, bb, ..."""
-    count, p = z.shape
-    columns, result = z.T.copy(), np.empty((comb(p + degree, p), count))
+    """Return the products of up to ``degree`` rows of ``z`` (p, B): 1, a, b, aa, ab, bb, ..."""
+    p, count = z.shape
+    result = np.empty((comb(p + degree, p), count), z.dtype)
     result[0], end = 1, 1
     for lower in range(degree):
         previous = end
         for j in range(p):
-            # The products of the degree below that have no column before j are its last ones.
+            # The products of the degree below that have no row before j are its last ones.
             size = comb(p - j - 1 + lower, lower)
-            np.multiply(
-                result[previous - size : previous], columns[j], out=result[end : end + size]
-            )
+            np.multiply(result[previous - size : previous], z[j], out=result[end : end + size])
             end += size
-    return result.T
+    return result
 
 
 @cache
@@ -131,6 +140,6 @@ def _nodes(p: int, degree: int) -> tuple[Array, Array]:
     rng, terms = np.random.default_rng(0), comb(p + degree, p)
     candidates = rng.standard_normal((200 + 4 * terms, p))
     candidates *= (np.sin(np.pi / 2 * rng.random(len(candidates))) / norms(candidates))[:, None]
-    table = _monomials(candidates, degree)
+    table = _monomials(candidates.T, degree).T
     chosen = np.argsort(linalg.lu(table, p_indices=True)[0])[:terms]
     return candidates[chosen], np.linalg.inv(table[chosen])

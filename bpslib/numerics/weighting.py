@@ -7,7 +7,6 @@ from operator import imul
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from bpslib.numerics.linear import ROWS, TILE, Array, slices, whitener
 from bpslib.numerics.sharing import FEWEST, shared
@@ -50,7 +49,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Weights:
-    """The (B, m) matrix ``base[i] / pi(phis[b]; x_i)``, never held in memory whole."""
+    """The (B, m) matrix ``base[i] / pi(phis[b]; x_i)``, held in memory only in parts."""
 
     base: Array
     factors: Sequence[Factor]
@@ -76,13 +75,24 @@ class Weights:
 
     def group_totals(self, groups: Array) -> Array:
         """Return the total weight (B, g) in each group, given each respondent's group (m,)."""
-        sd = np.sqrt(np.bincount(groups, (self.base if self.around is None else self.around) ** 2))
-        members = sparse.csr_array((1 / sd[groups], (np.arange(len(groups)), groups)))
         if not self.factors:
             return np.tile(np.bincount(groups, self.base), (len(self), 1))
         if self.around is None:
-            return self._totals(members, self.phis, np.float64) * sd
-        return shared(partial(self._totals, members), self.phis, len(self.base)) * sd
+            return self._group_totals(groups, self.phis, np.float64)
+        sd = np.sqrt(np.bincount(groups, self.around**2))
+        return sd * shared(lambda *at: self._group_totals(groups, *at) / sd, self.phis, len(groups))
+
+    def _group_totals(self, groups: Array, phis: Array, precision: type) -> Array:
+        result, phis = np.zeros((len(phis), groups.max() + 1)), phis.astype(precision)
+        order = np.argsort(groups)  # so that a group is a run of columns
+        for rows in (order[at] for at in slices(len(order), max(ROWS, TILE // len(phis)))):
+            factors = [factor.part(rows, precision) for factor in self.factors]
+            base: Array = self.base[rows].astype(precision)
+            found, starts = np.unique(groups[rows], return_index=True)
+            for draws in slices(len(phis), TILE // len(rows)):
+                w = _inverse(factors, phis[draws]) * base
+                result[draws, found] += np.add.reduceat(w, starts, axis=1)
+        return result
 
     def totals(self, features: Array) -> Array:
         """Return the weighted totals (B, f) of the columns of ``features`` (m, f)."""
@@ -94,7 +104,8 @@ class Weights:
         weighted = features.T * self.around
         covariance = weighted @ weighted.T
         into = whitener(covariance)
-        totals = shared(partial(self._totals, features @ into.T), self.phis, len(self.base))
+        units = (self.around / self.base).sum()  # those that the respondents stand for
+        totals = shared(partial(self._totals, features @ into.T), self.phis, units)
         totals = totals @ (into @ covariance)
         if (lost := ~np.isfinite(totals).all(axis=1)).any():  # single precision overflows early
             totals[lost] = self._totals(features, self.phis[lost], np.float64)
@@ -109,10 +120,14 @@ class Weights:
                 result[draws] += _inverse(factors, phis[draws]) @ weighted
         return result
 
+    def whole(self, draws: slice = slice(None)) -> Array:
+        """Return the weights themselves, (draws, m)."""
+        return _inverse(self.factors, self.phis[draws]) * self.base
+
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """Yield consecutive draws with their weights, (draws, m)."""
         for draws in slices(len(self), 8 * TILE // len(self.base)):
-            yield draws, _inverse(self.factors, self.phis[draws]) * self.base
+            yield draws, self.whole(draws)
 
 
 def _inverse(factors: Sequence[Factor], phis: Array) -> Array:

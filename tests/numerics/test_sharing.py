@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
+import bpslib as bp
+from bpslib.numerics import sharing
 from bpslib.numerics.links import LINKS
 from bpslib.numerics.sharing import TOLERANCE, interpolated, shared
 from bpslib.numerics.weighting import Factor, Weights
@@ -34,7 +36,9 @@ def test_a_cubic_of_correlated_points_is_reproduced(seed, p):
     def cubic(x):
         return (1 + x @ a) * (x @ b) * (2 - x @ c)
 
-    np.testing.assert_allclose(interpolated(cubic, points, 10_000 * p), cubic(points), atol=1e-6)
+    sd = cubic(points).std(axis=0)
+    values = interpolated(lambda x: cubic(x) / sd, points, 10_000 * p)
+    np.testing.assert_allclose(values, cubic(points) / sd, atol=TOLERANCE, rtol=0)
 
 
 def test_a_smooth_function_is_evaluated_at_few_points_and_far_ones_exactly():
@@ -42,8 +46,7 @@ def test_a_smooth_function_is_evaluated_at_few_points_and_far_ones_exactly():
     function = Counted(lambda x: 20 * np.sin(x / 20))
     values = shared(function, points, 10_000)
     assert np.abs(values - 20 * np.sin(points / 20)).max() < TOLERANCE
-    assert function.asked[np.float32] == 0
-    assert function.asked[np.float64] < 200
+    assert function.asked[np.float32] + function.asked[np.float64] < 200
 
 
 def test_a_kink_that_only_extreme_draws_reach_is_not_smoothed_over():
@@ -58,7 +61,7 @@ def test_single_precision_is_given_up_where_its_rounding_shows():
 
     function = Counted(rounded)
     np.testing.assert_array_equal(shared(function, POINTS, 10_000), rounded(POINTS))
-    assert function.asked[np.float32] == len(POINTS)
+    assert function.asked[np.float32] >= len(POINTS)
 
 
 def test_points_without_a_value_stay_without_one():
@@ -90,3 +93,33 @@ def test_totals_over_a_product_of_factors_are_right_for_each_of_many_means(waves
     means = w @ y / w.sum(axis=1, keepdims=True)
     sd = np.sqrt(w[0] ** 2 @ (y - means[0]) ** 2) / w[0].sum()
     assert (np.abs(totals[:, :-1] / totals[:, -1:] - means) / sd).max() < 0.001
+
+
+@pytest.mark.parametrize("response", ["R1", "R4"])
+def test_obps_gives_the_draws_that_exact_equations_give(response, monkeypatch):
+    sample = bp.CrossSection(bp.simulation.study_one(response, "m2", rng=1), "y", "x1 + x2")
+    quick = bp.obps(sample, rng=1).draws
+    monkeypatch.setattr(sharing, "TERMS", 0)
+    exact = bp.obps(sample, rng=1).draws
+    gaps = ((quick - exact) / exact.std()).abs().max(axis=1)
+    assert gaps.max() > 0
+    assert (gaps > 0.001).sum() <= 10  # rounding may tip one step of a chain, which soon rejoins
+
+
+@pytest.mark.parametrize("groups", [1, 7, 2500])
+@pytest.mark.parametrize("near", [False, True])
+def test_the_total_weight_of_each_group_is_right(groups, near):
+    rng, m = np.random.default_rng(1), 3000  # several tiles, which cut across groups
+    x, base, codes = rng.normal(size=(2, m)), rng.uniform(1, 2, m), rng.permutation(m) % groups
+    phis = rng.normal(0.3, 0.03, (300, 2))
+    w = base / expit(phis @ x)
+    factor = Factor(x, None, slice(0, 2), LINKS["logit"])
+    found = Weights(base, [factor], phis, w[0] if near else None).group_totals(codes)
+    exact = np.array([np.bincount(codes, row) for row in w])
+    assert (np.abs(found - exact) / np.sqrt(np.bincount(codes, w[0] ** 2))).max() < 0.001
+
+
+def test_a_rough_function_that_is_wrong_is_caught():
+    points = np.random.default_rng(1).normal(size=(2000, 2))
+    values = interpolated(np.square, points, 100_000, rough=lambda x: x**2 + 0.002)
+    np.testing.assert_allclose(values, points**2, atol=TOLERANCE, rtol=0)
