@@ -10,7 +10,8 @@ from pathlib import Path
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"  # before numpy is loaded
 
-from benchmarks.timings import ROOT, rows  # noqa: E402
+from benchmarks.timings import rows  # noqa: E402
+from benchmarks.versions import ROOT  # noqa: E402
 
 
 def machine() -> str:
@@ -32,7 +33,8 @@ def main() -> None:
     lines = ["| Work | bpslib | Compared with | Ratio | Target |", "| --- " * 5 + "|"]
     print(*lines, sep="\n")
     for row in rows():
-        target = f"{row.target}: {'met' if row.met else '**missed**'}"
+        verdict = "skipped" if row.met is None else "met" if row.met else "**missed**"
+        target = f"{row.target}: {verdict}"
         lines.append(f"| {row.work} | {row.ours} | {row.peer} | {row.result} | {target} |")
         print(lines[-1], flush=True)
     lines += ["", machine()]

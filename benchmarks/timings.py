@@ -1,8 +1,5 @@
 """The rows of the benchmark. Each times both sides, and checks that they give the same answer."""
 
-import json
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,13 +7,14 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 from arviz_stats.base import array_stats
 
 import bpslib as bp
-from benchmarks import peers, reading
+from benchmarks import peers, reading, workloads
+from benchmarks.versions import RELEASE, ROOT, in_turns, released
 from bpslib import plain, simulation
 
-ROOT = Path(__file__).parents[1]
 T = TypeVar("T")
 
 
@@ -29,7 +27,8 @@ class Row:
     peer: str
     result: str
     target: str
-    met: bool
+    #: None if it could not be measured.
+    met: bool | None
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
@@ -53,6 +52,25 @@ def agree(ours: float, theirs: float, allowed: float) -> None:
         raise AssertionError(f"bpslib gave {ours} and its peer {theirs}.")
 
 
+def bps_against_ps(data: pd.DataFrame, terms: str, rounds: int, target: int) -> Row:
+    """Time the posterior against the point estimate, in turns."""
+    found = []
+    for _ in range(rounds):
+        point, wald = timed(lambda: bp.ps(bp.CrossSection(data, "y", terms)), 3)
+        posterior, fit = timed(lambda: bp.bps(bp.CrossSection(data, "y", terms), 2000, rng=1))
+        agree(fit.se, wald.se, 4 * np.sqrt(1 / 4000))
+        found.append((posterior / point, posterior, point))
+    ratio, posterior, point = sorted(found)[rounds // 2]
+    return Row(
+        f"`bps`, {len(fit.parameters) - 1} coefficients, n = {len(data):,}",
+        duration(posterior),
+        f"`ps`, {duration(point)}",
+        f"{ratio:.1f} times as long",
+        f"at most {target} times",
+        ratio <= target,
+    )
+
+
 def bps_against_bootstrap(n: int, replicates: int, target: int) -> Row:
     """Time ``replicates`` resamples, and scale that to 2,000.
 
@@ -60,7 +78,7 @@ def bps_against_bootstrap(n: int, replicates: int, target: int) -> Row:
     """
     data, rng = simulation.study_one("R1", "m1", n=n, rng=1), np.random.default_rng(1)
     x, y = data[["x1", "x2"]].to_numpy(), data["y"].to_numpy()
-    count, repeats = (11, 51) if n < 1e4 else (3, 1)
+    count, repeats = (11, 51) if n < 1e4 else (3, 5)
     rounds = []
     for _ in range(count):
         ours, fit = timed(
@@ -73,7 +91,7 @@ def bps_against_bootstrap(n: int, replicates: int, target: int) -> Row:
     rounds.sort()
     ratio, ours, theirs = rounds[count // 2]
     return Row(
-        f"`bps`, 2,000 draws, n = {n:,}",
+        f"`bps`, 3 coefficients, n = {n:,}",
         duration(ours),
         f"statsmodels bootstrap, {duration(theirs)}",
         f"{ratio:.0f} times ({rounds[0][0]:.0f} to {rounds[-1][0]:.0f})",
@@ -95,8 +113,8 @@ def ps_against_delicatessen() -> Row:
         duration(ours),
         f"delicatessen, {duration(theirs)}",
         f"{theirs / ours:.1f} times",
-        "no slower",
-        ours <= theirs,
+        "4 times",
+        theirs / ours >= 4,
     )
 
 
@@ -152,14 +170,36 @@ def bda_against_plain_loop() -> Row:
     return _chains("bda", ours, loop, 15)
 
 
-def a_million_units() -> Iterator[Row]:
-    """Measure memory, and the time against that of a quarter of the units."""
-    (quarter, _), (seconds, megabytes) = (
-        json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.large", n], cwd=ROOT))
-        for n in ("250000", "1000000")
+def against_release(release: Path | None, work: str, name: str, rounds: int, most: float) -> Row:
+    """Time a workload on both versions, in turns, after a round in which they load modules."""
+    target = "no slower" if most == 1 else f"at most {most}"
+    if release is None:
+        return Row(work, "", f"needs git, and commit {RELEASE} in its history", "", target, None)
+    found = in_turns([ROOT, release], rounds + 1, name)[1:]
+    agree(*found[0, :, 2], 0.002)  # the same seed gives the same draws
+    ours, theirs = sorted(found[..., 0], key=lambda pair: pair[0] / pair[1])[rounds // 2]
+    return Row(
+        work,
+        duration(ours),
+        f"the release, {duration(theirs)}",
+        f"{ours / theirs:.2f} of the time",
+        target,
+        ours / theirs <= most,
     )
-    work = "`bps`, 2,000 draws, n = 1,000,000, 10 covariates"
-    yield Row(f"{work}: memory", f"{megabytes:.0f} MB", "", "", "under 1 GB", megabytes < 1000)
+
+
+def a_million_units(release: Path | None) -> Iterator[Row]:
+    """Measure memory against the release's, and time against that of a quarter of the units."""
+    libraries = [ROOT] if release is None else [ROOT, release]
+    (seconds, megabytes, se), *others = in_turns(libraries, 1, "large", "1000000")[0]
+    work, ours = "`bps`, 11 coefficients, n = 1,000,000", f"{megabytes:.0f} MB"
+    if not others:
+        yield Row(f"{work}: memory", ours, "", "", "under 1 GB", megabytes < 1000)
+    for _, theirs, their_se in others:
+        agree(se, their_se, 0.002)
+        peer, share = f"the release, {theirs:.0f} MB", f"{megabytes / theirs:.2f} of the memory"
+        yield Row(f"{work}: memory", ours, peer, share, "no more", megabytes <= theirs)
+    quarter = in_turns([ROOT], 1, "large", "250000")[0, 0, 0]
     yield Row(
         "The same: time",
         duration(seconds),
@@ -187,11 +227,20 @@ def both_studies() -> Row:
 
 def rows() -> Iterator[Row]:
     """Run everything."""
-    yield bps_against_bootstrap(500, 2000, 150)
-    yield bps_against_bootstrap(100_000, 200, 30)
+    yield bps_against_ps(simulation.study_one("R1", "m1", n=100_000, rng=1), "x1 + x2", 9, 3)
+    yield bps_against_ps(workloads.survey(10_000), workloads.WIDE, 9, 10)
+    yield bps_against_ps(workloads.survey(100_000), workloads.WIDE, 3, 6)
+    yield bps_against_bootstrap(500, 2000, 300)
+    yield bps_against_bootstrap(100_000, 200, 500)
     yield ps_against_delicatessen()
     yield obps_against_plain_loop()
     yield bda_against_plain_loop()
-    yield from a_million_units()
+    with released() as release:
+        yield against_release(release, "Study one, 100 samples", "study", 3, 0.5)
+        yield against_release(release, "`bps`, probit, n = 10,000", "probit", 3, 1)
+        yield against_release(release, "`bps`, 60 clusters, n = 10,000", "clustered", 5, 1)
+        yield against_release(release, "`bps`, panel of 5 waves, n = 5,000", "panel", 5, 1)
+        yield against_release(release, "`obps`, 31 coefficients, n = 10,000", "optimal", 3, 1)
+        yield from a_million_units(release)
     yield from reading.rows()
     yield both_studies()
