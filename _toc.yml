@@ -4,6 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/preface
+      - file: book/browser
   - caption: Weighting
     numbered: 1
     chapters:
