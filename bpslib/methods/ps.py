@@ -27,7 +27,9 @@ def ps(sample: Sample, *, outcome_model: str | None = None, correction: str | No
         is consistent when either model is right. It serves the `Mean` and `Total` of a
         `CrossSection` without gaps, and each outcome gets its own regression on these terms. They
         must be known for every unit, as must any groups and margins: a `Population` then
-        calibrates the whole sample's weights as well as the respondents'.
+        calibrates the whole sample's weights as well as the respondents'. Under a design's ``fpc``
+        only the estimate is doubly robust, since the variance from who responds comes from the
+        response model.
     correction : {"leverage", "t", "leverage+t"}, optional
         A small-sample correction of Sigma, which goes beyond the paper. ``"leverage"`` is the
         one-step jackknife, known as HC3 in a regression. ``"t"`` takes a t quantile with

@@ -253,3 +253,24 @@ def test_refuses_a_panel():
     panel = bp.Panel(synthetic(), outcomes=["z", "y"], response="x")
     with pytest.raises(bp.BpsError, match="needs a CrossSection"):
         bp.ps(panel, outcome_model="x")
+
+
+@pytest.mark.parametrize("method", [bp.ps, bp.bps])
+def test_makes_no_replicate_weights_since_none_would_give_its_estimate(method):
+    fit = method(everything(synthetic()), outcome_model="z")
+    with pytest.raises(bp.BpsError, match=r"cannot reproduce .*outcome model"):
+        fit.replicate_weights(rng=1)
+
+
+def test_a_design_given_as_replicates_is_the_same_design():
+    data = synthetic()
+    left_out = {f"r{c}": data.d * (data.cluster != c) * 60 / 59 for c in range(60)}
+    replicated = bp.Design("d", replicates=list(left_out), replication="jackknife")
+    summaries = [
+        bp.ps(
+            bp.CrossSection(data.assign(**left_out), "y", "x", estimand=bp.Total(), design=design),
+            outcome_model="x + z",
+        ).summary()
+        for design in (replicated, bp.Design("d", cluster="cluster"))
+    ]
+    pd.testing.assert_frame_equal(*summaries)
