@@ -13,29 +13,29 @@
 # %% [markdown]
 # # Your own data
 #
-# A colleague sends you a survey file and asks for the mean household income, with an interval that
-# allows for the households that did not answer. What stands between that file and a sentence you
-# could put in a report?
+# A colleague sends you a survey file. She wants a few estimates that allow for the people who did
+# not take part, a weight that she can use herself, and a page that documents it all. How do you get
+# from that file to those three things?
 #
-# So far every data set has arrived as a clean data frame. This chapter starts a step earlier. Its
-# middle section is a template: download the notebook, change one cell, and it analyses your file.
-# You will learn to check who counts as a respondent, to do the same analysis from a terminal, and
-# to turn the wave files of the Korean Labor and Income Panel Study (KLIPS) into a `Panel`.
+# This chapter is a template that does it. **Edit one cell of settings, choose Run All, and the
+# results are saved beside the notebook.** After the template you will see how reading a file can
+# bias an estimate before any method has run, and how to build a panel from a file for each wave.
 #
-# > **Beyond the paper.** [Sang and Kim (2017)](../book/bibliography.md#sangkim) take the response
-# > indicators as given and the units as independent. Reading files and allowing for a survey's
-# > design are this book's additions.
+# > **Beyond the paper.** [Sang and Kim (2017)](../book/bibliography.md#sangkim) have one outcome
+# > and independent units. Files, designs, known totals and the report are this book's additions.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -43,9 +43,7 @@ if not all(os.path.isdir(name) or find_spec(name) for name in needs):
         runpy.run_path(f"{clone}/tools/fetch.py")["fetch"](needs)
 
 # %%
-import shlex
 import tempfile
-from contextlib import chdir
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -55,27 +53,40 @@ from IPython.display import Markdown
 from scipy.special import expit
 
 import bpslib as bp
-from bpslib.cli import main
+from bpslib.cli.export import inert
 
 bp.plots.use_style()
-scratch = tempfile.TemporaryDirectory()  # removed when the notebook closes
-folder = Path(scratch.name)
+seed = 15  # change it, and run the chapter again
+
+# %% [markdown] tags=["slide"]
+# ## Confidential data can stay on your machine
+#
+# Survey files are often not allowed to leave your computer. That is the reason to use the
+# website's **Run in your browser** button. It opens JupyterLite, where Python runs inside your
+# browser, with nothing to install and no server doing the work. Your file is never uploaded.
 
 # %% [markdown]
-# ## A file as it arrives
+# 1. Drag your CSV file into the file browser on the left, next to this notebook.
+# 2. Put its name, and those of its columns, in the settings below.
+# 3. Choose **Run**, then **Run All Cells**. The report appears in step 4.
+# 4. Open the folder `own_data_results`, and right-click a file to download it.
 #
-# > **Synthetic data.** Every file in this chapter is made up by the notebook, so we know what it
-# > should hold and what the true mean is.
+# The browser keeps its own copy of your file and of the results, so on a shared computer delete
+# them when you have finished. It reads CSV and Excel files. For Stata, SPSS, SAS or Parquet, run
+# the notebook in JupyterLab on your own computer, which is just as private. Binder and Colab are
+# different: they run on someone else's computer, and you would have to upload the file to them.
 #
-# The folded cell samples districts within regions, and households within districts. Owners and
-# older people earn more and answer less often. It then saves the table as a spreadsheet program set
-# up for German would. Here is how the file begins.
+# ## The settings
+#
+# > **Synthetic data.** So that the template has something to run on, the folded cell makes up a
+# > household survey and saves it as `synthetic_survey.csv`. We call it the practice file. The
+# > template uses it only until you name a file of your own.
 
 # %% tags=["hide-input"]
-rng = np.random.default_rng(15)
+rng = np.random.default_rng(seed)
 regions = pd.DataFrame(
     {
-        "households": [90_000, 45_000, 30_000, 60_000],
+        "addresses": [90_000, 45_000, 30_000, 60_000],
         "level": [3600, 2700, 2400, 3000],
     },
     index=["Nord", "Süd", "Küste", "West"],
@@ -90,326 +101,300 @@ age, owner = rng.integers(20, 81, n), rng.random(n) < 0.5
 factors = np.where(owner, 1.3, 0.7) * (0.5 + age / 100)
 luck = rng.gamma(100, 1 / 100, districts)[district] * rng.gamma(9, 1 / 9, n)
 income = (home["level"].to_numpy() * factors * luck).round(2)
-truth = np.average(regions["level"], weights=regions["households"])
+truth = np.average(regions["level"], weights=regions["addresses"])
+health = np.where(rng.random(n) < expit((age - 70) / 15), "poor", "good")
 
-answered = rng.random(n) < expit(1.8 - 1.6 * owner - 0.025 * (age - 50))
-refused = ~answered & (rng.random(n) < 0.6)  # the others were never reached
+# Owners and older people earn more, and take part less often.
+vacant = rng.random(n) < 0.04
+willing = rng.random(n) < expit(1.8 - 1.6 * owner - 0.025 * (age - 50))
+interviewed = willing & ~vacant
+refused = interviewed & (rng.random(n) < 0.1)  # the income question alone
 original = pd.DataFrame(
     {
         "id": [f"{number:04}" for number in range(1, n + 1)],
         "region": home.index,
         "district": district + 1,
-        "w": home["households"].to_numpy() * len(regions) / n,
-        "age": age,
-        "tenure": np.where(owner, "owner", "tenant"),
-        "income": np.where(answered, income, np.nan),
+        "w": home["addresses"].to_numpy() * len(regions) / n,
+        "status": np.select([vacant, willing], ["vacant", "complete"], "refusal"),
+        "age": pd.Series(age).mask(vacant),
+        "tenure": pd.Series(np.where(owner, "owner", "tenant")).mask(vacant),
+        "health": pd.Series(health).where(interviewed),
+        "income": pd.Series(income).where(interviewed & ~refused),
     }
 )
 
+# Save it as a spreadsheet program set up for German would.
 german = str.maketrans(".,", ",.")
 spelt = [f"{value:,.2f}".translate(german) for value in income]
-saved = original.assign(income=np.select([answered, refused], [spelt, "-1"], ""))
+saved = original.assign(income=np.select([refused, interviewed], ["-1", spelt], ""))
 table = saved.to_csv(sep=";", decimal=",", index=False, lineterminator="\n")
 text = "Synthetic household survey: monthly income in euros\n\n" + table
-(folder / "survey.csv").write_bytes(text.encode("cp1252"))
-print("\n".join(text.splitlines()[:12]))
+results = Path("own_data_results")
+results.mkdir(exist_ok=True)
+practice_file = results / "synthetic_survey.csv"
+_ = practice_file.write_bytes(text.encode("cp1252"))
 
 # %% [markdown]
-# There is a title above the names, semicolons part the cells, and the comma is the decimal mark.
-# The umlauts are in the Windows-1252 encoding. The codebook says that an income is blank if the
-# household was never reached, and −1 if it refused.
+# Your file needs **a row for every sampled unit**, including those who did not respond. Go through
+# every line of the next cell, and write `None` where a comment allows it and your survey has no
+# such thing.
+
+# %% tags=["settings", "slide"]
+file = "own_data_results/synthetic_survey.csv"
+# Codes that mean "no answer", and any option that a message asks for.
+reading = {"missing": {"income": [-1]}}
+
+# Each outcome's column, and what to estimate from it.
+outcomes = {"income": bp.Mean(), "health": bp.Shares()}
+
+# Conditions on the columns: who was eligible, and who responded.
+eligible = "status != 'vacant'"  # None: everyone
+responded = "status == 'complete'"  # None: those who have the outcomes
+
+# What predicts response. Write C(name) for categories coded as numbers.
+response = "age + tenure"
+missing_covariates = "error"  # or "indicator", if those have gaps
+also_compare = "region"  # more terms for the report, or None
+
+# How the sample was drawn, and known population totals. Either may be None.
+design = bp.Design(weights="w", strata="region", cluster="district")
+population = bp.Population({"tenure": {"owner": 108_000, "tenant": 108_000}})
+
+# %% [markdown]
+# - `reading`: copy the missing codes from the codebook, or write `{}` if there are none.
+#   [Files](../book/files.md) lists the other options.
+# - `outcomes`: `bp.Mean()` of a 0/1 column is a proportion. There are also `bp.Total()`,
+#   `bp.Ratio("size")` and `bp.Quantile(0.5)`, and each takes groups, as in `by="region"`.
+# - `eligible`: leave out units that should never have been in the sample, such as empty houses.
+#   They are not nonrespondents.
+# - `response`: use terms that are known for nonrespondents too, and that are related to both
+#   response and the outcomes. Settle the list before you look at an estimate.
+# - `design`: give the weights from before any adjustment for nonresponse.
+#   [Chapter 15](15_complex_surveys.ipynb) explains strata and clusters.
+# - `population`: the number of eligible units in each category, from a census or a register. The
+#   weights are *raked*, which means scaled until they add up to these numbers.
 #
-# Most of these quirks make a general-purpose reader such as `pd.read_csv` fail or return text, so
-# you notice them and add options until the result looks right. The `Design` below says how the
-# sample was drawn: a household stands for `w` in the population, each region (a stratum) was
-# sampled separately, and households come in districts (clusters).
-# [Chapter 15](15_complex_surveys.ipynb) explains these, and the design's degrees of freedom
-# (`df`).
+# ## The template
+#
+# Nothing in these five steps needs editing. If one stops, its message names the column or the
+# setting at fault.
+#
+# ### Step 1: read the file
+#
+# We look at a summary of each column. Printing rows would store people's answers in the notebook.
+
+# %%
+data = bp.read_table(file, **reading)
+numbers = data.select_dtypes("number")
+overview = {"missing": data.isna().sum(), "different values": data.nunique()}
+overview |= {"smallest": numbers.min(), "largest": numbers.max()}
+pd.DataFrame(overview, index=data.columns).round(2)
+
+# %% [markdown]
+# Check the smallest and largest value of each column that you use. One such as −9 or 99,999 is
+# probably a missing code that you have not declared. A column that shows `NaN` there is text.
+#
+# ### Step 2: say who responded
+
+# %%
+sample = bp.CrossSection(
+    data,
+    outcome=list(outcomes),
+    estimand=outcomes,
+    subset=data.eval(eligible) if eligible else None,
+    responded=data.eval(responded) if responded else None,
+    response=response,
+    missing_covariates=missing_covariates,
+    design=design,
+    population=population,
+)
+sample
+
+# %% [markdown]
+# Compare the two counts with the survey's fieldwork report. Too few units means that
+# nonrespondents were removed before the file reached you. Too many respondents points to an
+# undeclared code, or to a wrong condition in `responded`.
+#
+# ### Step 3: estimate
+
+# %% tags=["slide"]
+fit = bp.bps(sample, rng=seed)
+fit
+
+# %% [markdown]
+# Each row has an estimate, its posterior standard deviation and a 95% interval. One response model
+# and one weight serve all the rows. An *item gap* is a question that a respondent skipped, and the
+# estimate for that question comes from those who answered it.
+#
+# Read any warning, but do not change the model just to silence it.
+# [Chapter 20](20_when_to_trust.ipynb) shows when an interval is too short, and what helps. Then
+# check that every kind of nonrespondent has respondents to stand for it.
+
+# %% tags=["slide"]
+bp.plots.overlap(fit)
+plt.show()
+
+# %% [markdown]
+# **Figure.** Fitted probabilities of response, for the file named in the settings. Wherever there
+# are nonrespondents there should also be respondents, and no probability should be near zero. A
+# stretch with nobody in it does no harm.
+# <!-- alt: Histograms of the fitted probability of response, filled for respondents and outlined
+# for nonrespondents. -->
+
+# %% [markdown]
+# ### Step 4: read the report
+
+# %%
+options = {"terms": also_compare, "title": f"Nonresponse in {Path(file).name}"}
+bp.report(fit, **options)
+
+# %% [markdown]
+# Scroll through it with four questions in mind.
+#
+# 1. **How far did the estimates move?** The gap between Before and After is the size of the
+#    adjustment. Compare it with the posterior standard deviation.
+# 2. **Who is missing?** Groups with low response rates should make sense to someone who knows how
+#    the fieldwork went.
+# 3. **Do the weighted respondents look like the sample?** A filled point outside the band of the
+#    balance plot suggests a term to add to `response`. The terms in `also_compare` are the harder
+#    test, since the model was not fitted to them.
+# 4. **What did it cost?** Unequal weights lower the effective number of respondents.
+#
+# The page ends with a methods paragraph that you can paste into a paper and edit.
+#
+# ### Step 5: save the results
+
+# %%
+stem = results / Path(file).stem
+weights = fit.weights.set_axis(range(1, len(data) + 1))
+weights.to_csv(f"{stem}_weights.csv", index_label="row")
+# inert stops a spreadsheet from running a name such as "=total" as a formula.
+fit.summary().rename(index=inert).to_csv(f"{stem}_estimates.csv")
+bp.report(fit, f"{stem}_report.html", **options)
+
+# %% [markdown]
+# The folder `own_data_results` now has three results that start with your file's name. Running the
+# notebook again replaces them. The report holds no unit's record, though it does show small groups.
+# The weights are in the order of your file's rows, with 0 for nonrespondents and ineligible units.
+#
+# A colleague who treats those weights as fixed will not get your standard errors, which allow for
+# the weights having been estimated. Give her `fit.replicate_weights()` as well. For a job that you
+# repeat, [the command line](../book/files.md) does all five steps in one command.
+#
+# ## Reading decides who answered
+#
+# The template ends here. The rest of the chapter uses synthetic files, whatever your settings say,
+# because with them we know the right answer. Here is how the practice file begins.
+
+# %% tags=["hide-input"]
+print("\n".join(text.splitlines()[:8]))
+
+# %% [markdown]
+# There is a title above the names, semicolons separate the cells, and the comma is the decimal
+# mark. The codebook says that an income of −1 means that the household refused that question.
+#
+# Most of these quirks make `pd.read_csv` fail or return text. So you notice them, and add options
+# until the table looks right. Suppose that we do just that, and then estimate the mean income.
 
 # %%
 quirks = {"sep": ";", "decimal": ",", "thousands": ".", "encoding": "cp1252"}
-naive = pd.read_csv(folder / "survey.csv", skiprows=2, **quirks)
-design = bp.Design(weights="w", strata="region", cluster="district")
-misread = bp.ps(bp.CrossSection(naive, "income", "age + tenure", design=design))
+naive = pd.read_csv(practice_file, skiprows=2, **quirks)
+
+
+# %%
+def practice_sample(table, estimand=None):
+    """Describe income in a reading of the practice file."""
+    return bp.CrossSection(
+        table,
+        outcome="income",
+        response="age + tenure",
+        estimand=estimand,
+        subset=table["status"] != "vacant",
+        design=bp.Design(weights="w", strata="region", cluster="district"),
+    )
+
+
+# %%
+misread = bp.ps(practice_sample(naive))
 misread
 
-# %% tags=["prose"]
-assert misread.interval()[1] < truth
+# %% tags=["prose", "slide"]
 Markdown(rf"""
-Nothing complained, and the response rate of {misread.diagnostics["response_rate"]:.0%} is
-believable. Yet the true mean is {truth:,.0f} euros, far above the interval. The
-{refused.sum()} households that refused were counted as respondents who earn −1 euro.
+Nothing complained, and {misread.estimate:,.0f} euros is a believable income. Yet the true mean of
+the practice survey is {truth:,.0f} euros. The {refused.sum()} households that refused the question
+were counted as earning −1 euro.
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots()
 edges = np.arange(-250, naive["income"].max() + 250, 250)
-ax.hist(income[answered], edges, color="0.65", label="Answers")
-ax.hist(
-    np.full(refused.sum(), -1), edges, color="#D55E00", label="Refusals, coded −1"
-)
+codes = np.full(refused.sum(), -1)
+ax.hist(original["income"].dropna(), edges, color="0.65", label="Answers")
+ax.hist(codes, edges, color="#D55E00", label="Refusals, coded −1")
 ax.set(xlabel="Monthly income as read (euros)", ylabel="Households")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** The synthetic incomes as a general-purpose reader returns them. The tallest bar holds
-# no incomes at all.
-# <!-- alt: A right-skewed grey histogram of incomes, with one much taller orange bar just below
+# **Figure.** The synthetic incomes as a general-purpose reader returns them. The bar at the far
+# left holds no incomes at all.
+# <!-- alt: A right-skewed grey histogram of incomes, with a separate tall orange bar just below
 # zero for the refusals. -->
 
 # %% [markdown]
-# ## Reading decides who responded
+# Whether a unit answered a question, our $\delta_i$, is usually inferred from whether its cell
+# holds a value. So the program that reads the file is the first step of the estimator.
+
+# %% [markdown] tags=["slide"]
+# Reading can go wrong in three ways, and none of them raises an error.
 #
-# Files seldom have a column for the response indicator $\delta_i$. It is inferred: $\delta_i = 1$
-# if the outcome's cell holds a value. So the program that reads the file is the first step of the
-# estimator, and it can go wrong in three ways.
-#
-# 1. **A code is taken for an answer.** A nonrespondent gets $\delta_i = 1$ and an absurd $y_i$.
-# 2. **An answer is taken for a blank.** If every income of 1,000 or more fails to parse because of
-#    its thousands mark, and is quietly set to missing, then response depends on the outcome. The
-#    reader has created nonignorable nonresponse.
-# 3. **A row is lost.** Nonrespondents have the emptiest rows, so they are the ones that get tidied
-#    away. Without them the response rate is 100% and no weighting takes place.
-#
-# Each leaves a well-formed table, on which any method will run. `bp.read_table` is built round this
-# danger. It works out the encoding, separator, decimal mark and header. It changes no code that you
-# have not declared, and when the file could mean two things it tells you.
+# 1. **A code is taken for an answer**, as here.
+# 2. **An answer is taken for a blank.** If incomes with a thousands mark fail to parse, then
+#    response depends on the outcome.
+# 3. **A row is lost.** Nonrespondents have the emptiest rows, so theirs get tidied away.
+
+# %% [markdown]
+# `bp.read_table` works out the encoding, the separator, the decimal mark and the header. When a
+# file could mean two things, it tells you.
 
 # %% tags=["warns"]
-first_look = bp.read_table(folder / "survey.csv")
+first_look = bp.read_table(practice_file)
 
 # %% [markdown]
-# The quirks needed no options, and the warning points at the one thing that only the codebook can
-# settle. The reader does not decide for you, because −1 could be a real value of a profit or of a
-# change in weight. The reference page on [files](../book/files.md) lists the formats and options.
-#
-# ## The template
-#
-# To analyse your own survey, edit the next cell and run the seven steps under it. They need only
-# the imports at the top. Your file must have **a row for every sampled unit**, nonrespondents
-# included.
-
-# %% tags=["settings"]
-FILE = folder / "survey.csv"  # CSV, TSV, Excel, Stata, SPSS, SAS or Parquet
-READING = {"missing": {"income": [-1]}}  # and any option that a message asks for
-OUTCOME = "income"
-UNIT = "euros a month"
-RESPONSE = "age + tenure"  # write C(name) for categories that are coded as numbers
-CHECK = "age + I(age**2) + tenure + region"  # terms whose balance you want to see
-ESTIMAND = bp.Mean()  # or bp.Quantile(0.5), bp.Mean(by="region"), ...
-DESIGN = bp.Design(weights="w", strata="region", cluster="district")  # or None
-SEED = 1
-OUTPUT = folder / "weights.csv"
-
-# %% [markdown]
-# ### Step 1: read the file
-
-# %% tags=["template"]
-data = bp.read_table(FILE, **READING)
-data.iloc[:5, :7]
-
-# %% [markdown]
-# Hold these rows against the file itself. Identifiers should have kept their leading zeros, and a
-# missing outcome should show as `NaN`.
-#
-# ### Step 2: count the units
-
-# %% tags=["template"]
-outcome = data[OUTCOME]
-print(f"{len(data):,} units, of which {outcome.count():,} gave the outcome")
-print(f"Its values run from {outcome.min():,.2f} to {outcome.max():,.2f}")
-
-# %% [markdown]
-# Compare both counts with the survey's fieldwork report, which does not depend on how the file was
-# read. Too few units means that nonrespondents were removed before the file reached you. Too many
-# respondents, or an extreme such as −9 or 99,999, means an undeclared code.
-#
-# ### Step 3: model response
-#
-# Choose terms that are known for every unit and that are related both to response and to the
-# outcome. In a large sample, one that predicts only the outcome adds precision, while one related
-# only to response adds variance and removes no bias (exercise 2.3). Settle the list before you
-# look at the estimate.
-
-# %% tags=["template"]
-sample = bp.CrossSection(data, OUTCOME, RESPONSE, estimand=ESTIMAND, design=DESIGN)
-fit = bp.bps(sample, rng=SEED)
-fit.summary(nuisance=True).round(3)
-
-# %% [markdown]
-# The target comes first. The rows that begin `response:` are changes in the log odds of answering.
-# A name such as `tenure[T.tenant]` compares that category with the one not listed, here owners.
-# Check that their signs make sense to someone who knows how the fieldwork went. Read any warning,
-# but do not change the model just to silence it. Merging categories that differ, or coarsening a
-# term, can make the interval worse. [Chapter 20](20_when_to_trust.ipynb) shows this, and offers
-# the option `correction=` for a small sample with no design.
-#
-# ### Step 4: check overlap and the weights
-
-# %% tags=["template"]
-bp.plots.overlap(fit)
-plt.show()
-
-# %% [markdown]
-# **Figure.** Fitted probabilities of response. Wherever there are nonrespondents there should also
-# be respondents to stand for them, and no probability should be near zero. A stretch with nobody
-# in it, like that between the synthetic owners and tenants, does no harm.
-# <!-- alt: Histograms of the fitted probability for respondents and nonrespondents. In the
-# synthetic survey they cover the same range, with the nonrespondents more to the left. -->
-
-# %% tags=["template"]
-bp.plots.weights(fit)
-plt.show()
-
-# %% [markdown]
-# **Figure.** The respondents' weights before and after adjustment, with ticks at the largest. Look
-# for a few that lie far beyond the rest, and for an effective size far below the number of
-# respondents.
-# <!-- alt: A histogram of adjusted weights with a moderate right tail, over an outline of the
-# sampling weights, which take four values in the synthetic survey. -->
-
-# %% [markdown]
-# ### Step 5: check balance
-
-# %% tags=["template"]
-bp.plots.balance(fit, terms=CHECK)
-plt.show()
-
-# %% [markdown]
-# **Figure.** How far the respondents are from the whole sample. A filled point outside the shaded
-# band suggests a term to add to the response model. Terms that the model leaves out are the harder
-# test. Points inside the band do not prove the model right.
-# <!-- alt: For each term, an open point before weighting and a filled one after. In the synthetic
-# survey, tenure starts outside the band and every term ends inside it. -->
-
-# %% [markdown]
-# ### Step 6: compare methods
-
-# %% tags=["template"]
-fits = [bp.cc(sample, rng=SEED), bp.ps(sample), fit, bp.ops(sample)]
-bp.plots.compare(fits)
-plt.show()
-
-# %% [markdown]
-# **Figure.** The gap between complete cases (CC) and the rest is the size of the adjustment. PS and
-# BPS should nearly agree. If they do not, the sample is too small for the model. If they do, they
-# may still share a fault.
-# <!-- alt: Four horizontal intervals. In the synthetic survey, those of PS, BPS and OPS nearly
-# coincide, and that of complete cases lies well to their left. -->
-
-# %% [markdown]
-# ### Step 7: report
-#
-# A report needs the counts, the assumption, the model, the design and the unadjusted figure as well
-# as the answer. This cell drafts a paragraph from the fit, so that no number is copied by hand.
-
-
-# %% tags=["template", "hide-input"]
-def figures(row: pd.Series) -> list[str]:
-    """Round an estimate and its limits to the second digit of the standard error."""
-    digits = 1 - int(np.floor(np.log10(row["se"]))) if row["se"] > 0 else 2
-    values = row[["estimate", "lower", "upper"]].round(digits)
-    return [f"{value:,.{max(digits, 0)}f}" for value in values]
-
-
-found = fit.diagnostics
-report = (
-    f"Of {found['n']:,} sampled units, {found['respondents']:,} responded "
-    f"({found['response_rate']:.0%}). We estimated the {sample.describe()} by the "
-    "Bayesian propensity score method, with its default prior and a logistic response "
-    f"model on `{RESPONSE}`. This assumes that the outcome is missing at random "
-    "given those terms. "
-)
-if DESIGN is not None:
-    report += (
-        f"We allowed for the design ({found['design_df']} degrees of freedom). "
-    )
-for name, row in fit.summary().iterrows():
-    estimate, lower, upper = figures(row)
-    unadjusted = figures(fits[0].summary().loc[name])[0]
-    report += (
-        f"For `{name}` the posterior median is {estimate} {UNIT} "
-        f"(95% {fit.interval_kind} interval {lower} to {upper}); "
-        f"the respondents alone give {unadjusted}. "
-    )
-report += (
-    f"The effective size of the weights is {found['effective_sample_size']:,.0f}."
-)
-Markdown(f"> **Draft.** {report}")
-
-# %% [markdown]
-# Keep the seed and `bp.__version__` with the report. Last, save the weights for colleagues. They
-# are in the order of the file's rows, with 0 for nonrespondents.
-
-# %% tags=["template"]
-fit.weights.to_csv(OUTPUT, index_label="row")
-
-# %% [markdown]
-# Someone who treats these weights as fixed will get the PS estimate but not its standard error,
-# which allows for the weights having been estimated.
-#
-# ## Did it work?
-#
-# The template ends there. What follows uses the synthetic survey, where we can make two checks that
-# real data never allows. The first is that the reader gave back exactly the table that was saved.
+# The warning points at the one thing that only the codebook can settle. The reader does not decide
+# for you, because −1 could be a real value of a profit or of a change in weight. We declare the
+# code, and estimate again.
 
 # %%
-pd.testing.assert_frame_equal(data, original, check_dtype=False)
+practice = bp.read_table(practice_file, missing={"income": [-1]})
+mended = bp.ps(practice_sample(practice))
 
-# %% [markdown]
-# The second is against the truth. On the way we redo the point estimate in numpy, starting from the
-# table that never went through a file. With sampling weights $d_i$, the column `w`, it solves
-#
-# $$
-# \sum_i d_i (\delta_i - \pi_i) x_i = 0, \qquad
-# \sum_i d_i \frac{\delta_i}{\pi_i} (y_i - \theta) = 0. \tag{18.1}
-# $$
-
-# %%
-x, w = np.column_stack([np.ones(n), age, owner]), original["w"].to_numpy()
-phi = np.zeros(3)
-for _ in range(10):  # Newton's method
-    pi = expit(x @ phi)
-    information = (x.T * w * pi * (1 - pi)) @ x
-    phi += np.linalg.solve(information, x.T @ (w * (answered - pi)))
-by_hand = np.average(income[answered], weights=(w / pi)[answered])
-assert np.isclose(by_hand, bp.ps(sample).estimate)
+# %% tags=["check"]
+assert np.allclose(practice["income"], original["income"], equal_nan=True), (
+    "The incomes that were read should be those that were saved."
+)
+assert misread.estimate < mended.estimate, "Codes of -1 should lower the mean."
+if seed == 15:
+    assert misread.interval()[1] < truth, "The misreading should miss the truth."
+    assert abs(mended.estimate - truth) < 3 * mended.se, (
+        "With the code declared, the estimate should be near the truth."
+    )
 
 # %% tags=["prose"]
-low, high = fit.interval()
-assert low < truth < high and fits[0].interval()[1] < truth
+low, high = mended.interval()
 Markdown(rf"""
-By hand and from the file, PS gives {by_hand:,.0f} euros. The BPS interval, {low:,.0f} to
-{high:,.0f}, holds the true {truth:,.0f}, and the complete-case interval does not. That is one
-sample; [chapter 15](15_complex_surveys.ipynb) measures coverage under such designs.
+The estimate is now {mended.estimate:,.0f} euros, with a 95% interval from {low:,.0f} to
+{high:,.0f}. Compare that with the true {truth:,.0f}. No choice of response model would have made
+up for the wrong reading.
 """)
 
 # %% [markdown]
-# ## From a terminal
+# ## From wave files to a panel
 #
-# For a routine job you need no notebook. The command below does the template's reading and fitting.
-# Typed on one line in a terminal, it prints what you see here, where we hand its words to the
-# function behind it.
-
-# %%
-command = """
-bpslib estimate survey.csv --outcome income --response "age + tenure"
-    --missing=-1 --weights w --strata region --cluster district --seed 1
-"""
-with chdir(folder):
-    assert main(shlex.split(command)[1:]) == 0
-
-# %% [markdown]
-# The seed is the template's, so the figures are those of step 3. Add `--json` to hand the result to
-# another program, or `--save-weights weights.csv` to get the table back with its weights. A failure
-# prints one message and ends with status 2, which a script can test.
-#
-# ## From KLIPS wave files to a panel
-#
-# The paper's application uses KLIPS, whose records are open to registered users only.
-# [Chapter 13](13_klips_style_panel.ipynb) therefore analyses a synthetic stand-in. If you have the
-# real files, this section is your way to the same analysis.
+# The paper's application uses the Korean Labor and Income Panel Study (KLIPS), whose records are
+# open to registered users only. [Chapter 13](13_klips_style_panel.ipynb) therefore analyses a
+# synthetic stand-in. This section leads from the real files to the same analysis, and the same
+# steps serve other panels that come as a file for each wave.
 #
 # > **Warning.** This code has not been run on the real KLIPS files. It is tested on small synthetic
 # > Stata files whose names follow a public cleaning script for the survey. Check each name and code
@@ -425,11 +410,10 @@ with chdir(folder):
 # | | `pNN0101`, `pNN0107` | Sex and age; −1 if missing |
 # | | `pNN0102` | Relation to the head of the household |
 #
-# The names change from wave to wave, a household that was not interviewed may have no row, and the
-# covariates are in a different file from the outcome. We make four further assumptions: a
-# household keeps its id, the head's relation is coded 10, men are coded 1 and women 2, and income
-# is a year's, in units of 10,000 won. The folded cells write four waves in that layout, with
-# refusals, absences and newly formed households.
+# We also assume that a household keeps its id, that the head's relation is coded 10, that men are
+# coded 1 and women 2, and that income is a year's, in units of 10,000 won. The folded cells write
+# four synthetic waves in that layout, with refusals, absences and newly formed households. A
+# browser cannot read Stata files, so there we skip the cells that need them.
 
 
 # %% tags=["hide-input", "klips"]
@@ -460,16 +444,19 @@ def write_synthetic_klips(
 
 
 # %% tags=["hide-input"]
-households, true_means = bp.datasets.klips_like(rng=15, households=2000)
+scratch = tempfile.TemporaryDirectory()  # removed when the notebook closes
+folder = Path(scratch.name)
+households, _ = bp.datasets.klips_like(rng=seed, households=2000)
 typical = {"under 35": 29, "35 to 49": 42, "50 to 64": 57, "65 and over": 71}
 households["age"] = households["age_group"].map(typical).astype(int)
 households.loc[:5, "age"] = -1  # a few heads gave no age
+households.loc[households["household"].isin([30, 60]), "income1"] = np.nan
 write_synthetic_klips(folder, households, waves=4)
 print(*sorted(path.name for path in folder.glob("klips*")))
 
 # %% [markdown]
-# Three short functions do the work. The first reads one wave's incomes, indexed by household, in
-# the paper's unit of millions of won a month. Naming the columns spares us reading all the others.
+# Three functions do the work. The first reads one wave's incomes, indexed by household, in the
+# paper's unit of millions of won a month.
 
 
 # %% tags=["klips"]
@@ -514,9 +501,8 @@ def klips_heads(place: Path, wave: int, head: int = 10) -> pd.DataFrame:
 
 # %% [markdown]
 # The third joins them, and the kind of join matters. The first wave defines the sample, and later
-# waves are joined *onto* it. A household with no later row then stays, as a nonrespondent, and a
-# household formed later stays out. An inner join would discard those that left, which is the third
-# misreading on our list.
+# waves are joined *onto* it. A household with no later row then stays, as a nonrespondent. An inner
+# join would discard the households that left, which is the third mistake on our list.
 
 
 # %% tags=["klips"]
@@ -532,75 +518,61 @@ def klips_households(place: Path, waves: list[int]) -> pd.DataFrame:
 # first wave, so we count the households that lack one before leaving them out.
 
 # %%
-wide = klips_households(folder, waves=[1, 2, 3, 4])
-complete = wide[["sex", "age_group", "income1"]].notna().all(axis=1)
-print(f"{(~complete).sum()} of {len(wide):,} households lack a baseline value")
+waves = ["income1", "income2", "income3", "income4"]
+if in_browser:
+    print("A browser cannot read Stata files, so this step is skipped.")
+else:
+    wide = klips_households(folder, waves=[1, 2, 3, 4])
+    complete = wide[["sex", "age_group", "income1"]].notna().all(axis=1)
+    print(f"{(~complete).sum()} of {len(wide):,} households lack a baseline value")
+    panel = bp.Panel(wide[complete], outcomes=waves, response="age_group + sex")
+    print(panel.attrition())
 
-outcomes = ["income1", "income2", "income3", "income4"]
-panel = bp.Panel(wide[complete], outcomes=outcomes, response="age_group + sex")
-panel.attrition()
-
-# %% [markdown]
-# Report that count. Leaving out a handful is harmless, but many would be a nonresponse problem of
-# its own, which the panel's weights do not mend. In the table, `remaining` counts the households
-# with no gap so far, and `set_aside` the answers that came after a gap. As a check, the incomes
-# that came through the files are those that went in, but for rounding to 10,000 won a year.
-
-# %%
-np.testing.assert_allclose(wide[outcomes], households[outcomes], atol=0.51 / 1200)
-
-# %% [markdown]
-# From here on it is the analysis of chapter 13. With real files there is no `truth` to mark.
-
-# %%
-panel_fits = [bp.cc(panel, rng=1), bp.bps(panel, draws=2000, rng=1), bp.ops(panel)]
-ax = bp.plots.compare(panel_fits, truth=true_means["income4"])
-ax.set_xlabel("Mean income in wave 4 (million won a month), with 95% interval")
-plt.show()
+# %% tags=["check"]
+if not in_browser:
+    np.testing.assert_allclose(
+        wide[waves],
+        households[waves],
+        atol=0.51 / 1200,  # the files round to 10,000 won a year
+        err_msg="The incomes that were read should be those that were saved.",
+    )
 
 # %% [markdown]
-# **Figure.** From synthetic wave files to an estimate. Richer households leave more often, so
-# weighting raises the complete-case mean.
-# <!-- alt: Three horizontal intervals and a dashed line at the true mean. Those of BPS and OPS lie
-# to the right of the complete-case interval. -->
-
-# %% tags=["remove-cell"]
-assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estimate)
-
-# %% [markdown]
-# With the real files, look at each wave's median income before you fit anything. A jump by a factor
-# near 12 means that the question's reference period changed, and that wave needs its own `months`.
-# Exercise 18.4 takes up another trap. The paper does not say which of the survey's columns it
-# used, so do not expect to match its figure exactly.
+# In the table, `remaining` counts the households with no gap so far, and `set_aside` the answers
+# that came after a gap. From here on, `bp.bps(panel)` is the analysis of chapter 13. With the real
+# files, look first at each wave's median income. A jump by a factor near 12 means that the
+# question's reference period changed, and that wave needs its own `months`.
 #
 # ## Where it breaks
 #
 # - **The nonrespondents are not in the file.** Many public files hold respondents only, with
 #   weights that are already adjusted. To model who took part you would need the list from which
-#   the sample was drawn. But you can still model nonresponse to one question among those who did.
-# - **A code looks like a value.** If 0 means "did not say" in a column of hours, or 99 in a column
-#   of ages is rare, no rule can tell. The warnings back up the codebook and do not replace it.
-# - **A blank means "does not apply".** Someone with no job has no wage to report. Weighting for
-#   them estimates the wage that they would earn, which may not be your question. Restrict the
-#   sample to the units to whom the question applies, or fill in the zero.
-# - **A covariate has gaps.** `bpslib` stops rather than drop those rows. Give the gaps a category
-#   of their own, impute them, or leave the term out, and say which you did. None of these is a
-#   full repair. If response depends on the value that is missing, the weights cannot see it, and
-#   some bias remains.
-# - **Response depends on the outcome itself.** Every check in the template can pass while this is
-#   so. [Chapter 11](11_data_augmentation.ipynb) shows how to report a sensitivity analysis.
-#
+#   the sample was drawn. You can still model nonresponse to one question: give that outcome alone,
+#   with `responded = None`.
+# - **A code looks like a value.** If 0 means "did not say" in a column of hours, no rule can tell.
+#   The warnings back up the codebook and do not replace it.
+# - **A blank means "does not apply".** Someone with no job has no wage to report. Leave such units
+#   out with `eligible`, or fill in the zero (exercise 18.4).
+# - **A covariate has gaps.** `missing_covariates = "indicator"` keeps those units. But if response
+#   depends on the value that is missing, the weights cannot see it, and some bias remains.
+# - **Response depends on the outcome itself.** The report can look perfect while this is so.
+#   [Chapter 11](11_data_augmentation.ipynb) shows how to report a sensitivity analysis.
+
+# %% [markdown]
 # ## Summary
 #
-# - Reading a file sets $\delta_i$. A code taken for an answer, an answer taken for a blank and a
-#   lost row each bias the estimate and raise no error.
+# - One cell of settings takes a file to estimates, weights and a report. In JupyterLite the file
+#   never leaves your machine.
+# - Reading a file decides who answered. A code taken for an answer, an answer taken for a blank
+#   and a lost row can each bias the estimate without raising an error.
 # - Declare missing codes from the codebook, and compare the counts of units and respondents with
 #   the fieldwork report.
-# - Check overlap, weights and balance. Report the counts, the model, the assumption and the
-#   unadjusted figure along with the interval.
 # - Build a panel by joining later waves onto the first, so that the units who left stay in it.
-#
+
+# %% [markdown]
 # ## Exercises
+#
+# These use the practice file, so they do not depend on your settings.
 
 # %% [markdown]
 # ### Exercise 18.1: The vanishing nonrespondents
@@ -613,16 +585,16 @@ assert panel_fits[0].estimate < min(panel_fits[1].estimate, panel_fits[2].estima
 # #### Solution
 
 # %%
-cells = ["" if np.isnan(value) else f"{value:.2f}" for value in original["income"]]
+cells = ["" if np.isnan(value) else f"{value:.2f}" for value in practice["income"]]
 lone = folder / "income.csv"
 lone.write_text("\n".join(["income", *cells]) + "\n")
-readings = {
-    "pandas": pd.read_csv(lone),
-    "bpslib": bp.read_table(lone, blank_rows="keep"),
-}
+readings = {"pandas": pd.read_csv(lone)}
+readings["bpslib"] = bp.read_table(lone, blank_rows="keep")
+
+# %%
 for reader, frame in readings.items():
     rate, mean = frame["income"].notna().mean(), frame["income"].mean()
-    print(f"{reader}: {len(frame):,} units, {rate:.0%} respond, mean {mean:,.0f}")
+    print(f"{reader}: {len(frame):,} rows, {rate:.0%} answer, mean {mean:,.0f}")
 
 # %% [markdown]
 # By default pandas skips blank lines, and so reports full response. The mean is the same, since
@@ -650,12 +622,15 @@ for reader, frame in readings.items():
 # $$
 
 # %%
-as_read, real = naive["income"].dropna(), income[answered]
-q, m, s2 = (as_read == -1).mean(), real.mean(), real.var()
-assert np.isclose(as_read.mean(), m + q * (-1 - m))
-assert np.isclose(as_read.var(ddof=0), (1 - q) * s2 + q * (1 - q) * (-1 - m) ** 2)
+as_read, real = naive["income"].dropna(), practice["income"].dropna()
+q, m, s2 = (as_read == -1).mean(), real.mean(), real.var(ddof=0)
 for code in (-1, 999_999):
     print(f"Code {code:,}: the mean is {m + q * (code - m):,.0f}, not {m:,.0f}")
+
+# %% tags=["check"]
+variance = (1 - q) * s2 + q * (1 - q) * (-1 - m) ** 2
+assert np.isclose(as_read.mean(), m + q * (-1 - m)), "Check the formula's mean."
+assert np.isclose(as_read.var(ddof=0), variance), "Check the formula's variance."
 
 # %% [markdown]
 # The error $q(c - m)$ does not shrink as the sample grows. A huge code gives a ridiculous mean,
@@ -674,21 +649,20 @@ for code in (-1, 999_999):
 
 # %%
 medians = bp.Quantile(0.5, by="region")
-regional = bp.CrossSection(data, OUTCOME, RESPONSE, estimand=medians, design=DESIGN)
-by_region = bp.bps(regional, draws=2000, rng=SEED)
+by_region = bp.bps(practice_sample(practice, medians), draws=2000, rng=seed)
 by_region.summary().round(-1)
 
 # %%
 draws = by_region.draws
 gap = draws["income[region=Nord]"] - draws["income[region=West]"]
 middle, low, high = gap.quantile([0.5, 0.025, 0.975]).round(-1)
-print(f"Nord less West, in euros: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
+print(f"Nord minus West, in euros: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
 
 # %% [markdown]
 # Each draw holds all four medians, so differences of draws are draws of the difference; this
 # interval is their central 95%. The separate intervals are not enough. Their widths do not add, and
 # they say nothing of the dependence that comes from sharing one response model. In the template,
-# only `ESTIMAND` would change. From a terminal, add `--quantile 0.5 --by region`.
+# only `outcomes` would change.
 
 # %% [markdown]
 # ### Exercise 18.4: Blank because there was nothing to report
@@ -696,7 +670,7 @@ print(f"Nord less West, in euros: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
 # *Hard; derivation, code, interpretation.* Questionnaires often ask "Did you earn anything?" and
 # skip the amount after a no. The file then has a blank for no earnings and −1 for a refusal, and
 # `klips_income` would treat both as nonresponse. Suppose that a share $z$ of households earn
-# nothing, whatever their covariates. What does weighting then estimate? Try it on the synthetic
+# nothing, whatever their covariates. What does weighting then estimate? Try it on the practice
 # survey with $z = 0.2$, and mend the reading.
 
 # %% [markdown]
@@ -710,26 +684,90 @@ print(f"Nord less West, in euros: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
 # blanks, and only then remove the code.
 
 # %%
-earns = np.random.default_rng(4).random(n) > 0.2
-coded = np.where(answered, np.where(earns, income, np.nan), -1)
-original.assign(income=coded).to_stata(folder / "skips.dta", write_index=False)
+earns = np.random.default_rng(seed + 1).random(n) > 0.2
+coded = np.where(interviewed & ~refused, np.where(earns, income, np.nan), -1)
+original.assign(income=coded).to_csv(folder / "skips.csv", index=False)
 
-wrong = bp.read_table(folder / "skips.dta", missing={"income": [-1]})
-right = bp.read_table(folder / "skips.dta", missing={"income": []})
+# %%
+wrong = bp.read_table(folder / "skips.csv", missing={"income": [-1]})
+right = bp.read_table(folder / "skips.csv", missing={"income": []})
 right["income"] = right["income"].fillna(0).replace(-1, np.nan)
+too_high, with_zeros = bp.ps(practice_sample(wrong)), bp.ps(practice_sample(right))
 
-too_high, mended = (
-    bp.ps(bp.CrossSection(frame, "income", RESPONSE, design=DESIGN))
-    for frame in (wrong, right)
-)
-assert abs(too_high.estimate - truth) < 3 * too_high.se
-assert abs(mended.estimate - 0.8 * truth) < 3 * mended.se
+# %% tags=["check"]
+if seed == 15:
+    assert abs(too_high.estimate - truth) < 3 * too_high.se, (
+        "Weighting for the blanks should estimate the earners' mean."
+    )
+    assert abs(with_zeros.estimate - 0.8 * truth) < 3 * with_zeros.se, (
+        "Filling in the zeros should estimate everyone's mean."
+    )
 
 # %% tags=["prose"]
 Markdown(rf"""
 The true mean is now {0.8 * truth:,.0f} euros. Treating the blanks as nonresponse gives
-{too_high.estimate:,.0f}, close to the earners' true mean of {truth:,.0f}. The mended reading gives
-{mended.estimate:,.0f}, with a standard error of {mended.se:.0f}. In a panel, fill the blanks
-within each wave's file, before the join, and only for households that were interviewed. After
-the join a blank may also be a household that left.
+{too_high.estimate:,.0f}, beside the earners' true mean of {truth:,.0f}. The mended reading gives
+{with_zeros.estimate:,.0f}, with a standard error of {with_zeros.se:.0f}. In a panel, fill the
+blanks within each wave's file, before the join, and only for households that were interviewed.
+After the join a blank may also be a household that left.
 """)
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** The template runs on your file with no warning. What does that show?
+#
+# <details><summary>Every missing code has been declared.</summary>
+#
+# **No.** A code that looks like an ordinary value, such as 0 hours, brings no warning.
+#
+# </details>
+# <details><summary>The response model is right.</summary>
+#
+# **No.** Response could depend on something that is not in the file at all.
+#
+# </details>
+# <details><summary>None of its checks found a problem.</summary>
+#
+# **Yes.** You still need the codebook, the fieldwork counts and an argument for the model.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Some sampled addresses turn out to be empty houses. What should you do?
+#
+# <details><summary>Leave them out with the eligible setting.</summary>
+#
+# **Yes.** They hold no household, so no respondent should stand for them.
+#
+# </details>
+# <details><summary>Count them as nonrespondents, to be on the safe side.</summary>
+#
+# **No.** The weights would then stand for households that do not exist.
+#
+# </details>
+# <details><summary>Count them as respondents with an income of zero.</summary>
+#
+# **No.** That adds invented households to the population, and lowers its mean.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** After weighting, no covariate shows any bias. What about the outcomes?
+#
+# <details><summary>They are free of bias too.</summary>
+#
+# **No.** The model was fitted to those covariates, so they were likely to balance.
+#
+# </details>
+# <details><summary>They may still be biased.</summary>
+#
+# **Yes.** The report can compare only what is known for nonrespondents, which leaves out outcomes.
+#
+# </details>
+# <details><summary>They needed no weighting in the first place.</summary>
+#
+# **No.** That is a question about the bias before weighting, which may have been large.
+#
+# </details>

@@ -13,36 +13,88 @@ import bpslib as bp
 NOTEBOOK = Path(__file__).parents[2] / "notebooks" / "18_own_data.ipynb"
 
 
-def run_cells(tag, **names):
-    """Execute the cells with a tag, with nothing defined but the imports and `names`."""
-    names |= {"bp": bp, "np": np, "pd": pd, "plt": plt, "Path": Path, "Markdown": str}
-    for cell in json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]:
-        if tag in cell["metadata"].get("tags", []):
-            exec("".join(cell["source"]), names)
+def code_cells():
+    """Return each code cell's tags and source."""
+    cells = json.loads(NOTEBOOK.read_text(encoding="utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    return [(cell["metadata"].get("tags", []), "".join(cell["source"])) for cell in code]
+
+
+def run_cells(tag):
+    """Execute the cells with a tag, with nothing defined but the imports."""
+    names = {"bp": bp, "np": np, "pd": pd, "Path": Path}
+    for tags, source in code_cells():
+        if tag in tags:
+            exec(source, names)
     return names
 
 
-@pytest.mark.parametrize("estimand", [bp.Mean(), bp.Quantile(0.5, by="sex")])
-def test_the_template_needs_only_its_settings_changed(tmp_path, monkeypatch, estimand):
+@pytest.fixture
+def run_all(tmp_path, monkeypatch):
+    """Run the whole notebook in an empty folder, with other text in its settings cell."""
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(plt, "show", plt.close)
-    nhefs = bp.datasets.nhefs()[["sex", "age", "wt71", "wt82_71"]]
-    nhefs.to_stata(tmp_path / "nhefs.dta", write_index=False)
-    names = run_cells(
-        "template",
-        FILE=tmp_path / "nhefs.dta",
-        READING={},
-        OUTCOME="wt82_71",
-        UNIT="kg",
-        RESPONSE="sex + age",
-        CHECK="age + wt71",
-        ESTIMAND=estimand,
-        DESIGN=None,
-        SEED=1,
-        OUTPUT=tmp_path / "weights.csv",
-    )
-    assert "Of 1,629 sampled units, 1,566 responded" in names["report"]
-    assert names["report"].count("95% ") == len(names["fit"].targets)
-    assert (pd.read_csv(tmp_path / "weights.csv")["weight"] > 0).sum() == 1566
+
+    def run(settings):
+        names = {}
+        with plt.rc_context(), pytest.warns(bp.BpsWarning, match="synthetic_survey|'income'"):
+            for tags, source in code_cells():
+                exec(settings if "settings" in tags else source, names)
+        stem = Path("own_data_results", Path(names["file"]).stem)
+        page = Path(f"{stem}_report.html").read_text(encoding="utf-8")
+        assert "synthetic" not in page.lower()
+        estimates = pd.read_csv(f"{stem}_estimates.csv", index_col=0)
+        return estimates, pd.read_csv(f"{stem}_weights.csv")["weight"], page
+
+    return run
+
+
+NHEFS = """
+file = "follow-up.csv"
+reading = {}
+outcomes = {"=change": bp.Mean()}
+eligible = responded = also_compare = design = population = None
+response = "qsmk + sex + age + wt71"
+missing_covariates = "error"
+"""
+NHANES = """
+file = "nhanes.dta"
+reading = {"missing": [-9]}
+outcomes = {"zinc": bp.Mean(), "highbp": bp.Total(), "diabetes": bp.Shares(by="region")}
+eligible = None
+responded = "zinc.notna()"
+response = "C(region) + C(race) + highbp"
+missing_covariates = "indicator"
+also_compare = "diabetes"
+design = bp.Design(weights="finalwgt", strata="stratid", cluster="psuid")
+population = bp.Population(  # invented
+    {"region": {1: 25e6, 2: 30e6, 3: 38e6, 4: 27e6}, "race": {1: 102e6, 2: 14e6, 3: 4e6}}
+)
+"""
+
+
+def test_the_template_runs_on_a_plain_csv_with_only_its_settings_changed(run_all):
+    people = bp.datasets.nhefs()
+    people.rename(columns={"wt82_71": "=change"}).to_csv("follow-up.csv", index=False)
+    estimates, weights, page = run_all(NHEFS)
+    assert "Of 1,629 sampled units, 1,566 responded" in page
+    assert np.average(people["wt82_71"].fillna(0), weights=weights) == pytest.approx(2.587996)
+    # The median of 4,000 draws errs by 0.02 standard errors; the apostrophe is for spreadsheets.
+    assert estimates.loc["'=change", "estimate"] == pytest.approx(2.587996, abs=0.1 * 0.2)
+
+
+def test_the_template_runs_on_a_complex_survey_with_only_its_settings_changed(run_all):
+    people = bp.datasets.nhanes2()
+    people.fillna(-9).to_stata("nhanes.dta", write_index=False)
+    estimates, weights, page = run_all(NHANES)
+    assert "raked to region, race" in page and "diabetes is missing" in page
+    assert weights @ people["highbp"] == pytest.approx(44460331.64)
+    assert estimates.index[:3].tolist() == ["zinc", "total(highbp)", "diabetes=0[region=1]"]
+
+
+def test_one_line_of_the_settings_names_the_file():
+    (settings,) = [source for tags, source in code_cells() if "settings" in tags]
+    assert sum(line.startswith("file = ") for line in settings.splitlines()) == 1
 
 
 @pytest.fixture
