@@ -14,24 +14,26 @@
 # # Why nonresponse biases an estimate
 #
 # A town council wants to know the mean income of its adults. It picks 500 of them at random from
-# its register and asks. About 300 answer. Can it report their average?
+# its register and writes to them. About 300 answer. "That is plenty," says the mayor. "Can't we
+# just report their average?"
 #
-# The answer depends less on how many stayed silent than on who they were. A real council could
-# never check, so we shall build a town in which we know every income, survey it thousands of
-# times, and count how often we are right. By the end you will be able to tell three kinds of
-# nonresponse apart, work out the bias that each causes, remove the bias of one of them, and
-# explain why the answers alone cannot show which kind you have.
+# It depends on who the other 200 are, and a real council can never find that out. So we shall build
+# a town in which we know every income, survey it thousands of times, and count how often the mayor
+# is right. By the end you will be able to tell three kinds of nonresponse apart, work out the bias
+# that each one causes, and remove the bias of one of them.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -50,6 +52,7 @@ import bpslib as bp
 
 bp.plots.use_style()
 colour = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
 # ## A town whose truth we know
@@ -58,22 +61,23 @@ colour = bp.plots.COLOURS
 # > background, which the paper by [Sang and Kim (2017)](../book/bibliography.md#sangkim) takes as
 # > known.
 #
-# The town has 100,000 adults. Each has between 8 and 18 years of schooling, which the register
-# records, and a yearly income in thousands of dollars, which it does not. A year of schooling adds
-# 4 thousand to the average income, and individuals scatter around that average.
+# Our town has 100,000 adults. The register records their years of schooling, from 8 to 18. It does
+# not record their yearly incomes, which we measure in thousands of dollars. Each year of schooling
+# adds 4 thousand to the average income, and luck does the rest.
 
 # %%
-rng = np.random.default_rng(1)
+rng = np.random.default_rng(seed)
 size = 100_000
 schooling = rng.integers(8, 19, size)
-income = (4 * schooling - 10) * rng.gamma(16, 1 / 16, size)
+luck = rng.gamma(16, 1 / 16, size)  # about 1, give or take 0.25
+income = (4 * schooling - 10) * luck
 truth = income.mean()
 
-# %% tags=["prose"]
+# %% tags=["prose", "slide"]
 Markdown(rf"""
-The mean income is {truth:.1f} thousand dollars. This is the **target**, written $\theta$
-throughout the book. Income is the **outcome** $y$, which we learn only from those who answer.
-Schooling is a **covariate** $x$, which we know for everyone.
+The town's mean income is {truth:.1f} thousand dollars. This is the number that we are after, so we
+call it the **target** and write it $\theta$. Income is the **outcome** $y$, which we learn only
+from those who answer. Schooling is a **covariate** $x$, which we know for everyone.
 """)
 
 # %% tags=["hide-input"]
@@ -87,74 +91,89 @@ plt.show()
 
 # %% [markdown]
 # **Figure.** Some of the synthetic town's adults, spread a little sideways so that they show.
-# Schooling says a good deal about income, but not everything.
+# Schooling tells us a good deal about a person's income, but not everything.
 # <!-- alt: Scatter plot of income against years of schooling. Incomes rise and fan out with
 # schooling. A dashed horizontal line marks the mean of the town. -->
 
 # %% [markdown]
 # ## When everyone answers
 #
-# Start with the survey that the council hoped for. It draws $n = 500$ people independently, all of
-# them answer, and it reports their mean, give or take 1.96 standard errors.
+# Start with the survey that the council hoped for. It draws $n = 500$ people, all of them answer,
+# and it reports the usual 95% interval: their mean, give or take 1.96 standard errors.
 
 
 # %%
 def interval(answers):
-    margin = 1.96 * answers.std(ddof=1) / np.sqrt(len(answers))
-    return answers.mean() - margin, answers.mean() + margin
+    se = answers.std(ddof=1) / np.sqrt(len(answers))
+    return answers.mean() + 1.96 * se * np.array([-1, 1])
 
 
 lower, upper = interval(rng.choice(income, 500))
 print(f"{lower:.1f} to {upper:.1f}")
 
 # %% [markdown]
-# That is one survey's interval. Another 500 people would give another, so a single success or
-# failure says little about the recipe. Since we own the town, we can run the survey 2,000 times
-# and count the intervals that catch the truth.
+# Is the town's mean inside that interval? Another 500 people would give another interval, so one
+# success or failure tells us little about the recipe. But we own the town. We can run the survey
+# 2,000 times, and count the intervals that catch the truth.
 
 # %%
-lower, upper = np.transpose(
-    [interval(rng.choice(income, 500)) for _ in range(2000)]
-)
-caught = (lower <= truth) & (truth <= upper)
-print(f"{caught.sum():,} of {len(caught):,}")
+surveys = 2000
+ends = [interval(rng.choice(income, 500)) for _ in range(surveys)]
+caught = sum(lower <= truth <= upper for lower, upper in ends)
+print(f"{caught:,} of {surveys:,}")
 
-# %% tags=["prose"]
-assert abs(caught.mean() - 0.95) < 4 * np.sqrt(0.95 * 0.05 / 2000)
-Markdown(rf"""
-The share caught, {caught.mean():.1%}, is called the **coverage**. A 95% interval is a promise that
-the coverage is 95%, and this recipe keeps it. The count is itself a little random: its **Monte
-Carlo standard error** is $\sqrt{{0.95 \times 0.05 / 2000}}$, about half a percentage point. Every
-method in this book has to pass this same test.
+# %% tags=["prose", "slide"]
+Markdown(f"""
+The share of intervals that catch the truth, here {caught / surveys:.1%}, is called the
+**coverage**. A 95% interval promises a coverage of 95%. Every method in this book will have to take
+this test.
 """)
+
+# %% [markdown]
+# We should not expect exactly 95%, because our count is itself random. The error that comes from
+# running only so many simulations is measured by the **Monte Carlo standard error**. Here it is
+# $\sqrt{0.95 \times 0.05 / 2000}$, or about half a percentage point.
+
+# %% tags=["check"]
+band = 4 * np.sqrt(0.95 * 0.05 / surveys)
+if seed == 1:
+    assert abs(caught / surveys - 0.95) < band, (
+        "With full response, coverage should be near 95%. Look at `interval`."
+    )
 
 # %% [markdown]
 # ## Three ways not to answer
 #
 # Now let people refuse. In this book **response** always means answering the survey. It never
-# means the variable $y$, as it does in regression.
-#
-# Write $\delta_i = 1$ if person $i$ responds and $\delta_i = 0$ if not, and think of each person
-# as tossing a coin of their own. Its chance of coming up "respond",
+# means the variable $y$, as it does in a course on regression.
+
+# %% [markdown] tags=["slide"]
+# Write $\delta_i = 1$ if person $i$ responds, and $\delta_i = 0$ if not. Imagine that each person
+# decides by tossing a bent coin of their own. The chance that it says "respond",
 #
 # $$
 # \pi_i = \Pr(\delta_i = 1 \mid x_i, y_i), \tag{1.1}
 # $$
 #
-# is the **response probability**, or **propensity score**. Following
-# [Rubin (1976)](../book/bibliography.md#rubin1976inference), we classify nonresponse by what this
-# probability depends on.
+# is their **response probability**, or **propensity score**.
+
+# %% [markdown]
+# The rule that sets these probabilities is the **response mechanism**. Following
+# [Rubin (1976)](../book/bibliography.md#rubin1976inference), we sort mechanisms into three kinds by
+# asking what $\pi_i$ depends on.
+
+# %% [markdown] tags=["slide"]
+# - **Missing completely at random (MCAR).** It depends on nothing. Letters go astray in the post.
+# - **Missing at random (MAR).** It depends on the covariates, and once we know those, the outcome
+#   makes no difference. Graduates reply less often.
+# - **Not missing at random (NMAR).** It depends on the outcome, even among people with the same
+#   covariates. High earners prefer not to say.
+
+# %% [markdown]
+# You will also hear MCAR and MAR called **ignorable**, and NMAR **nonignorable**. Do not take
+# "ignorable" as advice! It means only that the data in hand are enough to correct the problem.
 #
-# | Name | $\pi_i$ depends on | In the town |
-# | --- | --- | --- |
-# | Missing completely at random (MCAR) | nothing | Letters go astray in the post. |
-# | Missing at random (MAR) | $x_i$, and not on $y_i$ given $x_i$ | Graduates reply less often. |
-# | Not missing at random (NMAR) | $y_i$, even given $x_i$ | High earners prefer not to say. |
-#
-# MCAR is a special case of MAR. Both are also called **ignorable**, and NMAR **nonignorable**.
-# Ignorable does not mean harmless, only that the data in hand are enough to correct for it.
-#
-# We give the town one mechanism of each kind, all with a response rate near 60%. The function
+# Let us give the town one mechanism of each kind, all with a response rate near 60%. The function
 # $\operatorname{expit}(t) = 1 / (1 + e^{-t})$ turns any number into a probability.
 
 # %%
@@ -164,19 +183,16 @@ mechanisms = {
     "NMAR": expit(0.45 - 0.04 * (income - 42)),
 }
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 styles = {"MCAR": ":", "MAR": "-", "NMAR": "--"}
 bands = pd.cut(income, np.arange(20, 71, 5), labels=np.arange(22.5, 70, 5))
 groups = {"The whole town": schooling > 0, "15 years of schooling": schooling == 15}
 for ax, (title, group) in zip(axes, groups.items(), strict=True):
-    rates = (
-        pd.DataFrame(mechanisms)[group].groupby(bands[group], observed=True).mean()
-    )
+    rates = pd.DataFrame(mechanisms)[group]
+    rates = rates.groupby(bands[group], observed=True).mean()
     for name, style in styles.items():
-        ax.plot(
-            rates.index.astype(float), rates[name], style, color="0.2", label=name
-        )
+        ax.plot(rates.index.astype(float), rates[name], style, c="0.2", label=name)
     ax.set(title=title, xlabel="Income (thousand dollars)", ylim=(0, 1))
 axes[0].set_ylabel("Probability of response")
 axes[0].legend(loc="lower left")
@@ -190,39 +206,42 @@ plt.show()
 # lines are flat and only the NMAR line falls. -->
 
 # %% [markdown]
-# The left panel shows why "missing at random" is a treacherous name. Under MAR the rich *are*
-# missing more often, because they tend to have more schooling. Response is unrelated to income
-# only within a group that shares the same covariates, as on the right. So MAR is a statement about
-# the mechanism *and* about what we recorded: if schooling were not on the register, the same
-# behaviour would be NMAR.
+# Look at the solid line on the left. Under "missing at random" the rich *are* missing more often,
+# because they tend to have more schooling. The line goes flat only when we compare people with the
+# same schooling, as on the right. So whether data are MAR depends on what we have recorded. If
+# schooling were not on the register, the very same behaviour would be NMAR.
 #
 # ## The simple answer fails
 #
-# The obvious analysis throws away the blanks and treats the respondents as if they were the
-# sample. It is called **complete-case** (CC) analysis, and it is what most software does unless
-# told otherwise. Its estimate is
+# The mayor's plan is to drop the blanks and treat the respondents as if they were the whole sample.
+# This is called **complete-case** (CC) analysis, and it is what `mean()` in pandas does without
+# asking. Its estimate is the respondents' mean,
 #
 # $$
 # \bar y_r = \frac{\sum_{i=1}^n \delta_i y_i}{\sum_{i=1}^n \delta_i}. \tag{1.2}
 # $$
 #
-# We repeat the survey 2,000 times under each mechanism.
+# Here is one such survey, written as a function.
 
 
-# %%
+# %% tags=["slide"]
 def survey(probability, n=500):
     asked = rng.integers(size, size=n)
-    responded = rng.random(n) < probability[asked]
+    responded = rng.random(n) < probability[asked]  # the coins
     return interval(income[asked[responded]])
 
 
-cases = {"Everyone answers": np.ones(size), **mechanisms}
-intervals = {
-    name: np.array([survey(probability) for _ in range(2000)])
-    for name, probability in cases.items()
-}
+# %% [markdown]
+# We run it 2,000 times under each mechanism, and with full response for comparison.
 
-# %% tags=["hide-input"]
+# %%
+cases = {"Everyone answers": np.ones(size), **mechanisms}
+intervals = {}
+for name, probability in cases.items():
+    runs = [survey(probability) for _ in range(surveys)]
+    intervals[name] = np.array(runs)
+
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(6.4, 5))
 for ax, (name, ends) in zip(axes.flat, intervals.items(), strict=True):
     low, high = ends[:40].T
@@ -241,77 +260,100 @@ plt.show()
 # all cross the true mean. Under MAR and NMAR nearly all lie wholly to its left. -->
 
 # %% [markdown]
-# The table sums up all 2,000. The **bias** is the average estimate less the truth, and `length` is
-# the average width of the interval. Both are in thousands of dollars.
+# In the two lower panels the intervals miss, and always on the same side. An error that does not
+# average out is a **bias**: the average estimate minus the truth. The table gives it for all 2,000
+# surveys, beside the average length of the interval. Both are in thousands of dollars.
 
 
-# %%
-def score(ends):
-    hit = (ends[:, 0] <= truth) & (truth <= ends[:, 1])
-    length = np.mean(ends[:, 1] - ends[:, 0])
-    return {"bias": ends.mean() - truth, "length": length, "coverage": hit.mean()}
+# %% tags=["hide-input"]
+def judge(ends):
+    lower, upper = ends.T
+    return {
+        "bias": ends.mean() - truth,
+        "length": np.mean(upper - lower),
+        "coverage": np.mean((lower <= truth) & (truth <= upper)),
+    }
 
 
-scores = pd.DataFrame({name: score(ends) for name, ends in intervals.items()}).T
-scores.insert(0, "response rate", [p.mean() for p in cases.values()])
-scores.round(2)
+found = pd.DataFrame({name: judge(ends) for name, ends in intervals.items()}).T
+found.insert(0, "response rate", [p.mean() for p in cases.values()])
+found.round(2) + 0.0  # adding zero turns -0.0 into 0.0
 
 # %% tags=["prose"]
-assert abs(scores.coverage["MCAR"] - 0.95) < 4 * np.sqrt(0.95 * 0.05 / 2000)
-assert (scores.coverage[["MAR", "NMAR"]] < 0.1).all()
-assert (scores.length[["MAR", "NMAR"]] < scores.length["MCAR"]).all()
 Markdown(f"""
-MCAR costs only precision. The intervals are
-{scores.length["MCAR"] / scores.length["Everyone answers"] - 1:.0%} longer, as they should be for a
-smaller sample, and they still cover. With the same response rate, MAR and NMAR pull the estimate
-down by {-scores.bias["MAR"]:.1f} and {-scores.bias["NMAR"]:.1f} thousand dollars, and the "95%"
-intervals cover in {scores.coverage["MAR"]:.0%} and {scores.coverage["NMAR"]:.0%} of surveys.
-Nothing in such an interval looks wrong. It is even a little shorter than the honest one under MCAR.
+Under MCAR the mayor is right. The intervals are
+{found.length["MCAR"] / found.length["Everyone answers"] - 1:.0%} longer, since there are fewer
+answers, and they still cover. Under MAR and NMAR just as many people answer, yet the estimate is
+too low by {-found.bias["MAR"]:.1f} and {-found.bias["NMAR"]:.1f} thousand dollars. The "95%"
+intervals cover in {found.coverage["MAR"]:.0%} and {found.coverage["NMAR"]:.0%} of surveys. And
+nothing about such an interval would warn you. It is even a little shorter than the sound one.
 """)
+
+# %% tags=["check"]
+if seed == 1:
+    assert abs(found.coverage["MCAR"] - 0.95) < band, (
+        "Under MCAR, coverage should be near 95%. Is its probability constant?"
+    )
+    biased = found.loc[["MAR", "NMAR"]]
+    assert (biased.coverage < 0.1).all() and (
+        biased.length < found.length["MCAR"]
+    ).all(), "The text calls these intervals short and wrong. Compare the table."
 
 # %% [markdown]
 # ## The size of the bias
 #
-# Divide the top and bottom of equation (1.2) by $n$, and each becomes an average that settles down
-# as the sample grows. A person's $\delta_i$ is $\pi_i$ on average, so the top tends to $E(\pi y)$
-# and the bottom to $E(\pi)$, the response rate. Subtracting $\theta = E(y)$ leaves
-#
+# Could we have predicted those biases? Divide the top and the bottom of equation (1.2) by $n$. Each
+# is then an average, which settles down as the sample grows. On average a person's $\delta_i$
+# equals $\pi_i$, so the top tends to $E(\pi y)$ and the bottom to $E(\pi)$, the response rate. Now
+# subtract the target, $\theta = E(y)$.
+
+# %% [markdown] tags=["slide"]
 # $$
-# \bar y_r - \theta \;\longrightarrow\; \frac{E(\pi y) - E(\pi) E(y)}{E(\pi)}
-# = \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}. \tag{1.3}
+# \begin{aligned}
+# \bar y_r - \theta &\to \frac{E(\pi y)}{E(\pi)} - E(y) \\
+# &= \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}.
+# \end{aligned}
+# \tag{1.3}
 # $$
 #
 # The bias is the covariance between the chance of answering and the answer, divided by the response
-# rate. We can compute that for the town without running a single survey.
+# rate.
+
+# %% [markdown]
+# We can work that out for the town without running a single survey.
 
 
 # %%
 def bias(probability):
-    return np.cov(probability, income, ddof=0)[0, 1] / probability.mean()
+    covariance = np.cov(probability, income, ddof=0)[0, 1]
+    return covariance / probability.mean()
 
 
 for name, probability in mechanisms.items():
-    error = intervals[name].mean(axis=1).std() / np.sqrt(2000)
-    assert abs(bias(probability) - scores.bias[name]) < 4 * error
     print(f"{name:5}{bias(probability):z6.2f}")
 
-# %% [markdown]
-# These match the simulated biases to within Monte Carlo error, and the formula teaches three
-# things.
-#
-# **The response rate is not the bias.** If the covariance is zero, a survey that one person in ten
-# answers is unbiased. A drive that raises the rate can make the bias worse, as exercise 1.3 shows.
-#
-# **Bias belongs to a question, not to a survey.** The same respondents may give a sound mean height
-# and a poor mean income, since $\pi$ may be related to one and not to the other.
-#
-# **A larger sample does not help.** There is no $n$ in equation (1.3). The interval shrinks around
-# the wrong value, so more data make the coverage *worse*. If the estimate is normal with bias $b$
-# and standard error $\mathrm{se}$, the coverage is $\Phi(1.96 - b / \mathrm{se}) -
-# \Phi(-1.96 - b / \mathrm{se})$, where $\Phi$ is the standard normal distribution function. The
-# figure below compares this with simulated surveys of several sizes.
+# %% tags=["check"]
+if seed == 1:
+    for name, probability in mechanisms.items():
+        error = intervals[name].mean(axis=1).std() / np.sqrt(surveys)
+        assert abs(bias(probability) - found.bias[name]) < 4 * error, (
+            f"Under {name}, `bias` and the table disagree. Rerun both cells."
+        )
 
-# %% tags=["hide-input"]
+# %% [markdown]
+# These are the biases in the table, up to Monte Carlo error. The formula has three lessons for us.
+#
+# First, the response rate alone does not tell you the bias. If the covariance is zero, a survey
+# that only one person in ten answers has none. Raising the rate can even make the bias worse, as
+# exercise 1.3 shows.
+#
+# Second, each question in a survey has its own bias. The same respondents may give a sound mean
+# height and a poor mean income, because $\pi$ may be related to one and not to the other.
+#
+# Third, there is no $n$ in the formula, so asking more people does not help. The interval just
+# shrinks around the wrong value. Watch what that does to the coverage.
+
+# %% tags=["hide-input", "slide"]
 sizes, grid = [50, 100, 200, 500, 1000, 2000], np.geomspace(50, 2000)
 fig, ax = plt.subplots()
 for name, shade in {"MCAR": colour["Full"], "MAR": colour["CC"]}.items():
@@ -320,9 +362,7 @@ for name, shade in {"MCAR": colour["Full"], "MAR": colour["CC"]}.items():
     expected = norm.cdf(1.96 - bias(p) / se) - norm.cdf(-1.96 - bias(p) / se)
     runs = [np.array([survey(p, n) for _ in range(1000)]) for n in sizes]
     ax.plot(grid, 100 * expected, styles[name], color=shade, label=name)
-    ax.plot(
-        sizes, [100 * score(ends)["coverage"] for ends in runs], "o", color=shade
-    )
+    ax.plot(sizes, [100 * judge(ends)["coverage"] for ends in runs], "o", c=shade)
 ax.set(xscale="log", xlabel="People asked", ylabel="Coverage (%)", ylim=(-3, 100))
 ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
 ax.minorticks_off()
@@ -330,134 +370,208 @@ ax.legend(loc="center right")
 plt.show()
 
 # %% [markdown]
-# **Figure.** Coverage of the complete-case interval as the survey grows. Lines are the normal
-# approximation, and each dot counts 1,000 simulated surveys.
+# **Figure.** Under MAR, a larger survey makes the complete-case interval miss more often. Each dot
+# counts 1,000 simulated surveys. The lines assume a normal estimate with the bias of equation
+# (1.3).
 # <!-- alt: Coverage against sample size on a logarithmic axis. Under MCAR it stays near 95 per
 # cent. Under MAR it falls steadily and is zero by a thousand people. -->
 
 # %% tags=["prose"]
 Markdown(rf"""
 Suppose that the council wrote to all {size:,} adults, and about
-{round(mechanisms["MAR"].sum(), -3):,.0f} answered under MAR. Its error would be
-$b = {bias(mechanisms["MAR"]):.1f}$. A random sample of $n$ people who all answer has a mean squared
-error of $\operatorname{{Var}}(y) / n$, which equals $b^2$ at
-$n \approx {income.var() / bias(mechanisms["MAR"]) ** 2:.0f}$. So the council would have done as
-well with that handful of people, had all of them answered.
+{round(mechanisms["MAR"].sum(), -3):,.0f} answered under MAR. It would still be out by
+{-bias(mechanisms["MAR"]):.1f} thousand dollars. That is the standard error of a random sample of
+just {income.var() / bias(mechanisms["MAR"]) ** 2:.0f} people, provided that all of them answer.
 """)
 
 # %% [markdown]
 # ## A first repair
 #
-# MAR carries its own remedy. Within a level of schooling, the respondents are a fair sample. The
-# only fault is in the mix: too many respondents have little schooling. And the register tells us
-# what the mix should be. Here is one survey under MAR, as the council would receive it, with a row
-# for everyone who was asked.
+# Under MAR there is a way out. Among people with the same schooling, the respondents are a fair
+# sample. Only the mix is wrong, with too few graduates, and the register tells us what the mix
+# should be. Here is one survey as the council would receive it, with a row for everyone who was
+# asked.
 
 # %%
 asked = rng.integers(size, size=500)
 responded = rng.random(500) < mechanisms["MAR"][asked]
-data = pd.DataFrame({"schooling": schooling[asked], "income": income[asked]})
-data["income"] = data.income.where(responded)
+answers = np.where(responded, income[asked], np.nan)
+data = pd.DataFrame({"schooling": schooling[asked], "income": answers})
 data.head(6).round(1)
 
 # %% [markdown]
-# A blank income (`NaN`) marks a nonrespondent. Those rows look useless, but they let us count how
-# many people each respondent has to stand for.
+# A blank income, `NaN`, marks a nonrespondent. Those rows may look useless, but keep them! They let
+# us count how many people each respondent has to stand for.
 
 # %%
-classes = data.groupby("schooling").income.agg(
-    asked="size", answered="count", income="mean"
-)
+by_schooling = data.groupby("schooling").income
+# "size" counts all rows, and "count" only those with an income.
+classes = by_schooling.agg(asked="size", answered="count", mean="mean")
 classes["weight"] = classes.asked / classes.answered
-classes.round(1)
+
+# %% tags=["hide-input", "slide"]
+fig, ax = plt.subplots()
+silent = classes.asked - classes.answered
+ax.bar(classes.index, classes.answered, color=colour["CC"], label="Answered")
+tops = ax.bar(
+    classes.index, silent, bottom=classes.answered, color="0.85", label="Did not"
+)
+ax.bar_label(
+    tops, [rf"$\times${w:.1f}" for w in classes.weight], padding=2, size=10
+)
+ax.set(xlabel="Schooling (years)", ylabel="People asked", xticks=classes.index)
+ax.set_ylim(0, 1.3 * classes.asked.max())
+ax.legend(loc="upper left", ncols=2)
+plt.show()
 
 # %% [markdown]
-# Where one person in three answered, each respondent gets a weight of three: one for themselves,
-# and two for the silent people like them. Groups used in this way are called **weighting classes**.
-# The estimate is the weighted mean of the respondents, which is the same as averaging the class
-# means in the proportions of the whole sample.
+# **Figure.** One survey of the synthetic town under MAR. The number above a bar is its weight,
+# which stretches the orange part to the full height of the bar.
+# <!-- alt: Eleven stacked bars, one for each level of schooling. The share who answered falls from
+# left to right, and the weights above the bars rise from about one to about three. -->
 
-# %%
-weighted = np.average(classes.income, weights=classes.asked)
-print(f"complete cases {data.income.mean():.1f}")
+# %% [markdown]
+# Where one person in three answered, each respondent gets a **weight** of three. They count once
+# for themselves, and twice more for the silent people like them. Groups used in this way are called
+# **weighting classes**. Our new estimate is the weighted mean of the respondents.
+
+# %% tags=["slide"]
+respondents = data.dropna()
+weight = respondents.schooling.map(classes.weight)
+weighted = np.average(respondents.income, weights=weight)
+print(f"complete cases {respondents.income.mean():.1f}")
 print(f"weighted       {weighted:.1f}")
 print(f"truth          {truth:.1f}")
 
 # %% [markdown]
-# The weights have moved the estimate up. In this survey they overshoot, but end nearer the truth.
-# `bpslib` does the same in two lines, and adds an interval. A `CrossSection` describes a survey
-# made at one time, with a row for each sampled person, or **unit**. Its `response` lists what the
-# chance of answering depends on, and `C(schooling)` says to treat each level as a class. `bp.ps`
+# The weights have moved the estimate up. It does not land exactly on the truth, since this is still
+# a sample of 500.
+#
+# The book's library, `bpslib`, does the same in two lines. A `CrossSection` describes a survey made
+# at one time, with a row for each sampled person, or **unit**. Its `response` says what the chance
+# of answering depends on, and `C(schooling)` makes each level of schooling a class. Then `bp.ps`
 # does the weighting.
 
 # %%
 sample = bp.CrossSection(data, outcome="income", response="C(schooling)")
 fit = bp.ps(sample)
-assert np.isclose(fit.estimate, weighted)
 fit
 
+# %% tags=["check"]
+assert np.isclose(fit.estimate, weighted), (
+    "bp.ps should equal the weighted mean. Do both use the same `data`?"
+)
+
 # %% [markdown]
-# The estimate is the one that we made by hand. [Chapter 2](02_propensity_weighting.ipynb) explains
-# the rest of this output. One survey could be luck, so we also work out what the repair gives in a
-# very large sample, by applying it to the whole town under each mechanism.
+# There is our estimate again, now with an interval, which
+# [chapter 2](02_propensity_weighting.ipynb) will explain. But one survey could be lucky. To see
+# what bias is left in the long run, we apply the repair to the whole town, counting each person in
+# proportion to their chance of answering.
 
 
 # %%
 def bias_after_weighting(probability):
-    class_rate = pd.Series(probability).groupby(schooling).transform("mean")
-    return np.average(income, weights=probability / class_rate) - truth
+    rate = pd.Series(probability).groupby(schooling).transform("mean")
+    return np.average(income, weights=probability / rate) - truth
 
 
+# %% tags=["hide-input"]
 remaining = pd.DataFrame(
     {name: [bias(p), bias_after_weighting(p)] for name, p in mechanisms.items()},
-    index=["complete cases", "weighting classes"],
+    index=["bias before", "bias after"],
 ).T
-remaining.round(2) + 0.0  # adding zero turns -0.0 into 0.0
+remaining.round(2) + 0.0
 
 # %% tags=["prose"]
-assert abs(remaining.loc["MAR", "weighting classes"]) < 1e-9
-left = (
-    remaining.loc["NMAR", "weighting classes"]
-    / remaining.loc["NMAR", "complete cases"]
-)
-assert 0 < left < 1
-assert abs(weighted - truth) < abs(data.income.mean() - truth)
+left = remaining["bias after"]["NMAR"] / remaining["bias before"]["NMAR"]
 Markdown(f"""
-Under MAR the bias is gone. Under NMAR {left:.0%} of it remains: the weights restore the mix of
-schooling, but within each class the respondents are still the poorer people. Here a covariate that
-predicts the outcome removes part of the bias even when MAR is false. That is a reason to collect
-good covariates, though it is not guaranteed in general.
+Under MAR the bias is gone. Under NMAR, {left:.0%} of it remains. The weights have restored the mix
+of schooling, but within each class it is still the poorer people who answer. Weighting helped in
+this town even though MAR was false, but nothing guarantees that it will.
 """)
+
+# %% tags=["check"]
+assert abs(remaining["bias after"]["MAR"]) < 1e-9, (
+    "Weighting should remove all bias under MAR. Does it use more than schooling?"
+)
+if seed == 1:
+    assert 0 < left < 1, "The text says that part of the NMAR bias remains."
+    assert weighted > data.income.mean(), "The text says that the estimate rose."
+
+# %% [markdown]
+# ## The same pattern in a real study
+#
+# NHEFS is the follow-up to an American health survey. It weighed a group of smokers in 1971, and
+# tried to weigh them again in 1982. We use the extract prepared by
+# [Hernán and Robins (2020)](../book/bibliography.md#hernan2020causal), in which `wt82_71` is the
+# weight gained, in kilograms. Equation (1.3) tells us to look for a covariate that is related both
+# to response and to the outcome. Let us try age.
+
+# %%
+people = bp.datasets.nhefs()
+age = 25 + 10 * ((people.age - 25) // 10)  # 25, 35, ..., 65
+gains = people.groupby(age).wt82_71
+by_age = gains.agg(asked="size", answered="count", mean="mean")
+
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(1, 2, sharey=True, figsize=(6.4, 2.8))
+labels = [f"{start} to {start + 9}" for start in by_age.index]
+lost = 1 - by_age.answered / by_age.asked
+axes[0].barh(labels, 100 * lost, color=colour["Full"])
+axes[0].set(xlabel="Outcome missing (%)", ylabel="Age in 1971 (years)")
+axes[1].barh(labels, by_age["mean"], color=colour["CC"])
+axes[1].axvline(0, color="0.3", lw=0.8)
+axes[1].set(xlabel="Respondents' mean gain (kg)")
+plt.show()
+
+# %% [markdown]
+# **Figure.** In NHEFS the oldest people were the most likely to be missing in 1982. Those of them
+# who were weighed again had, on average, lost weight.
+# <!-- alt: Two bar charts by age group. The share with no outcome is largest in the two oldest
+# groups. The mean weight gain is largest in the young and negative in the oldest group. -->
+
+# %% tags=["prose"]
+adjusted = np.average(by_age["mean"], weights=by_age.asked)
+Markdown(f"""
+The oldest gain the least and are missing the most, so we expect the complete-case mean,
+{people.wt82_71.mean():.2f} kg, to be too high. Weighting by these five classes does lower it, to
+{adjusted:.2f} kg. The change is small because only {people.wt82_71.isna().sum()} of the
+{len(people):,} outcomes are missing. If we wanted to adjust for sex, weight and smoking as well, we
+would need hundreds of classes, many of them empty. The next chapter replaces the classes with a
+model.
+""")
+
+# %% tags=["check"]
+assert adjusted < people.wt82_71.mean(), "The text says that weighting lowers it."
 
 # %% [markdown]
 # ## Where it breaks: the data cannot tell you
 #
-# It would be useful to test which mechanism is at work. MCAR can be tested: if response rates
-# differ between classes by more than chance, as they do in the table above, MCAR is false.
+# The repair works under MAR and not under NMAR, so you will want to test which you have. You *can*
+# test MCAR: if response rates differ between classes by more than chance, it is false. But no test
+# can tell MAR from NMAR without further assumptions.
 #
-# But no test can separate MAR from NMAR without further assumptions. To see why, take the NMAR town
-# and let everyone toss their coin. Then build a twin town. Its respondents are exact copies. Each
-# nonrespondent keeps their schooling, but takes the income of a random respondent with the same
-# schooling.
+# To see why, take the NMAR town and let everyone toss their coin. Then build a twin town. Its
+# respondents are exact copies of ours. Each nonrespondent keeps their schooling, but takes the
+# income of a random respondent with the same schooling.
 
 # %%
-answers = rng.random(size) < mechanisms["NMAR"]
+replied = rng.random(size) < mechanisms["NMAR"]
 twin = income.copy()
 for years in range(8, 19):
-    silent = ~answers & (schooling == years)
-    twin[silent] = rng.choice(income[answers & (schooling == years)], silent.sum())
+    donors = income[replied & (schooling == years)]
+    silent = ~replied & (schooling == years)
+    twin[silent] = rng.choice(donors, silent.sum())
 
-print(f"town {income.mean():.1f}, twin {twin.mean():.1f}")
-
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 group, edges = schooling == 15, np.arange(15, 100, 4)
 towns = {"The town: NMAR": income, "Its twin: MAR": twin}
 for ax, (title, values) in zip(axes, towns.items(), strict=True):
-    seen, _ = np.histogram(values[group & answers], edges, density=True)
-    unseen, _ = np.histogram(values[group & ~answers], edges, density=True)
+    seen, _ = np.histogram(values[group & replied], edges, density=True)
+    unseen, _ = np.histogram(values[group & ~replied], edges, density=True)
     ax.stairs(
-        seen, edges, fill=True, color=colour["CC"], alpha=0.5, label="Respondents"
+        seen, edges, fill=True, fc=colour["CC"], alpha=0.5, label="Respondents"
     )
     ax.stairs(
         unseen, edges, color="0.1", lw=1.5, label="Nonrespondents (never seen)"
@@ -468,72 +582,32 @@ fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 plt.show()
 
 # %% [markdown]
-# **Figure.** Incomes of people with 15 years of schooling in the two synthetic towns. All that a
-# survey can see, the shaded part, is identical.
+# **Figure.** Incomes of people with 15 years of schooling in the two synthetic towns. A survey sees
+# only the shaded part, which is the same in both.
 # <!-- alt: Two panels with the same shaded histogram of respondents. The outline for the
 # nonrespondents is shifted to the right in the town, and matches the respondents in the twin. -->
 
-# %% [markdown]
-# The twin is MAR by construction, and its mean income is lower. Yet a census of either town returns
-# the very same file, with the same people answering and the same answers. No calculation on that
-# file can say which town it came from.
-#
-# So MAR is always an assumption, to be argued from what you know about why people do not answer.
-# We make it until [chapter 10](10_nonignorable.ipynb), which shows what can replace it.
-# [Chapter 11](11_data_augmentation.ipynb) measures how much a conclusion depends on it.
-#
-# ## The same pattern in a real study
-#
-# NHEFS, the follow-up to an American health survey, weighed a group of smokers in 1971 and tried
-# to weigh them again in 1982. We use the extract prepared by
-# [Hernán and Robins (2020)](../book/bibliography.md#hernan2020causal). The outcome is the weight
-# gained, in kilograms. Equation (1.3) tells us what to look for: a covariate that is related both
-# to response and to the outcome.
-
-# %%
-people = bp.datasets.nhefs()
-labels = ["25-34", "35-44", "45-54", "55-64", "65-74"]
-age = pd.cut(people.age, range(24, 75, 10), labels=labels)
-by_age = people.groupby(age, observed=True).wt82_71.agg(["size", "count", "mean"])
-by_age["lost"] = 1 - by_age["count"] / by_age["size"]
-
-# %% tags=["hide-input"]
-fig, axes = plt.subplots(1, 2, sharey=True, figsize=(6.4, 2.8))
-axes[0].barh(labels, 100 * by_age["lost"], color=colour["Full"])
-axes[0].set(xlabel="Outcome missing (%)", ylabel="Age in 1971 (years)")
-axes[1].barh(labels, by_age["mean"], color=colour["CC"])
-axes[1].axvline(0, color="0.3", lw=0.8)
-axes[1].set(xlabel="Respondents' mean gain (kg)")
-plt.show()
-
-# %% [markdown]
-# **Figure.** In NHEFS the oldest people were the most often lost, and those of them who were
-# weighed again had on average lost weight.
-# <!-- alt: Two bar charts by age group. The share with no outcome is largest in the two oldest
-# groups. The mean weight gain is largest in the young and negative in the oldest group. -->
-
 # %% tags=["prose"]
-adjusted = np.average(by_age["mean"], weights=by_age["size"])
-assert adjusted < people.wt82_71.mean()
 Markdown(f"""
-The people who gain most are over-represented, so we expect the complete-case mean,
-{people.wt82_71.mean():.2f} kg, to be too high. Weighting by these five classes lowers it to
-{adjusted:.2f} kg. The change is small, because only {people.wt82_71.isna().sum()} of the
-{len(people):,} outcomes are missing. To adjust for sex, weight and smoking as well, we would need
-hundreds of classes, many of them empty. The next chapter replaces the classes with a model.
+We built the twin to be MAR, and its mean income is {twin.mean():.1f} where ours is {truth:.1f}. Yet
+if we wrote to everyone in both towns, we would get back the very same file, with the same people
+giving the same answers. No calculation on that file could say which town it came from.
 """)
 
 # %% [markdown]
+# So MAR is always an assumption. You have to argue for it from what you know about why people do
+# not answer. We shall assume it until [chapter 10](10_nonignorable.ipynb), which shows what can
+# take its place.
+#
 # ## Summary
 #
-# - The respondents' mean is biased by $\operatorname{Cov}(\pi, y) / E(\pi)$. Neither a respectable
-#   response rate nor a large sample protects it, and a large sample makes its interval miss more
-#   often.
+# - The respondents' mean has a bias of $\operatorname{Cov}(\pi, y) / E(\pi)$. A larger sample does
+#   not reduce it, and makes the interval miss more often.
 # - Under MCAR, nonresponse costs only precision. Under MAR it causes a bias that the covariates
-#   can remove. Under NMAR some bias generally remains after weighting.
+#   can remove. Under NMAR some bias usually remains after weighting.
 # - Weighting lets each respondent stand for the nonrespondents like them. It needs covariates for
 #   everyone who was asked, so keep the nonrespondents' rows.
-# - The data can refute MCAR. They cannot confirm MAR.
+# - The data can show that MCAR is false. They cannot show that MAR is true.
 #
 # ## Exercises
 
@@ -541,57 +615,63 @@ hundreds of classes, many of them empty. The next chapter replaces the classes w
 # ### Exercise 1.1: Name the mechanism
 #
 # *Easy; interpretation.* A clinic wants its patients' mean blood pressure, and knows every
-# patient's age. Classify each case as MCAR, MAR or NMAR, and give the direction of the
-# complete-case bias. Assume that blood pressure rises with age.
+# patient's age. Blood pressure rises with age. Is each case below MCAR, MAR or NMAR? Will the
+# complete-case mean be too high, too low or about right?
 #
 # 1. The machine is broken on a random tenth of days.
 # 2. Nurses measure everyone over 60, and a random half of the others.
-# 3. Patients who feel dizzy from high pressure are more likely to ask for a reading.
+# 3. Patients who feel unwell from high pressure are more likely to ask for a reading.
 # 4. As in case 2, but age is deleted from the file before you receive it.
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# 1. MCAR, with no bias.
-# 2. MAR given age. Response and blood pressure both rise with age, so the covariance in equation
-#    (1.3) is positive and the mean is too high. Weights of 1 and 2 repair it.
-# 3. NMAR, and too high. Among patients of one age, those measured have the higher pressure.
-# 4. NMAR, with exactly the bias of case 2. The nurses behave as before, but no variable in the
-#    file now explains the link between response and outcome.
+# 1. MCAR, and about right.
+# 2. MAR. Response and blood pressure both rise with age, so the covariance in equation (1.3) is
+#    positive and the mean is too high. A weight of 1 for the old and 2 for the others repairs it.
+# 3. NMAR, and too high. Even among patients of one age, those measured have the higher pressure.
+# 4. NMAR, with exactly the bias of case 2. The nurses behave as before, but nothing in the file
+#    now explains the link between response and outcome.
 
 # %% [markdown]
 # ### Exercise 1.2: The bias as a gap
 #
 # *Medium; derivation, code.* Let $p = E(\pi)$ be the response rate, and let $\mu_1$ and $\mu_0$ be
 # the mean outcomes of respondents and nonrespondents. Show that the complete-case bias is
-# $(1 - p)(\mu_1 - \mu_0)$, and check that this agrees with equation (1.3) in the MAR town. In
-# NHEFS, how different would the nonrespondents have to be to cause a bias of 0.5 kg?
+# $(1 - p)(\mu_1 - \mu_0)$. Check this against `bias` in the MAR town, where $\mu_1$ is the mean of
+# `income` weighted by $\pi$. In NHEFS, how large a gap would cause a bias of 0.5 kg?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
 # Everyone is in one group or the other, so $\theta = p \mu_1 + (1 - p) \mu_0$. The complete-case
-# mean tends to $\mu_1$, and $\mu_1 - \theta = (1 - p)(\mu_1 - \mu_0)$.
+# mean tends to $\mu_1$, and subtracting $\theta$ from that leaves $(1 - p)(\mu_1 - \mu_0)$.
 
 # %%
-p = mechanisms["MAR"]
-gap = np.average(income, weights=p) - np.average(income, weights=1 - p)
-assert np.isclose((1 - p.mean()) * gap, bias(p))
-needed = 0.5 / people.wt82_71.isna().mean()
+pi = mechanisms["MAR"]
+mu_1 = np.average(income, weights=pi)
+mu_0 = np.average(income, weights=1 - pi)
+from_gap = (1 - pi.mean()) * (mu_1 - mu_0)
+print(f"{from_gap:.2f} and {bias(pi):.2f}")
+
+# %% tags=["check"]
+assert np.isclose(from_gap, bias(pi)), "The formulas differ. Do both use `pi`?"
 
 # %% tags=["prose"]
+missing = people.wt82_71.isna().mean()
 Markdown(f"""
-The two formulas agree. In NHEFS the nonrespondents' mean gain would have to be {needed:.0f} kg
-below the respondents', which is {needed / people.wt82_71.std():.1f} standard deviations of the
-outcome. A high response rate does not rule bias out, but it takes a large gap to produce much.
+The two formulas agree. In NHEFS, $1 - p$ is {missing:.3f}, so the nonrespondents' mean gain would
+have to be {0.5 / missing:.0f} kg below the respondents'. That is
+{0.5 / missing / people.wt82_71.std():.1f} standard deviations of the outcome. When so few are
+missing, it takes a very large gap to do much harm.
 """)
 
 # %% [markdown]
 # ### Exercise 1.3: A better response rate, a worse estimate
 #
-# *Medium; code, interpretation.* The council of the MAR town can afford a reminder that wins over
+# *Medium; code, interpretation.* The council of the MAR town can afford a reminder, which wins over
 # 60% of the nonrespondents who get it. It can send it either to those with at most 12 years of
 # schooling, or to those with at least 16. Find the response rate and the complete-case bias under
 # each plan. Which should it choose?
@@ -599,58 +679,131 @@ outcome. A high response rate does not rule bias out, but it takes a large gap t
 # %% [markdown]
 # #### Solution
 
+# %% [markdown]
+# A reminder raises a person's probability from $\pi$ to $\pi + 0.6 (1 - \pi)$.
+
 # %%
-p = mechanisms["MAR"]
+pi = mechanisms["MAR"]
 plans = {
-    "no reminder": p,
-    "12 years or fewer": p + 0.6 * (1 - p) * (schooling <= 12),
-    "16 years or more": p + 0.6 * (1 - p) * (schooling >= 16),
+    "nobody": False,
+    "12 or fewer": schooling <= 12,
+    "16 or more": schooling >= 16,
 }
-outcomes = pd.DataFrame(
-    {
-        name: {"response rate": q.mean(), "bias": bias(q)}
-        for name, q in plans.items()
-    }
-).T
-assert outcomes.bias.iloc[1] < outcomes.bias.iloc[0] < outcomes.bias.iloc[2] < 0
-outcomes.round(2)
+biases = []
+for name, reminded in plans.items():
+    raised = pi + 0.6 * (1 - pi) * reminded
+    biases.append(bias(raised))
+    print(f"{name:12} rate {raised.mean():.2f}, bias {bias(raised):.2f}")
+
+# %% tags=["check"]
+assert biases[1] < biases[0] < biases[2] < 0, (
+    "The text says that one plan adds to the bias and the other removes most of it."
+)
 
 # %% [markdown]
-# Both plans raise the response rate. The first recruits more of the people who were already
-# over-represented, so it makes the response probabilities more unequal and the bias larger. The
-# second evens them out and removes most of the bias. Fieldwork should chase the groups that are
-# missing, not the easiest extra answers.
+# Both plans raise the response rate. The first recruits more of the people who were already too
+# common among the respondents, and so it makes the bias worse. The second recruits the people who
+# were missing, and removes most of the bias. The council should choose the second.
 
 # %% [markdown]
 # ### Exercise 1.4: How bad can it be?
 #
 # *Hard; derivation, code.* Let $p$ be the response rate and $\sigma$ the standard deviation of the
-# outcome. Show that, whatever the mechanism, the complete-case bias is at most
-# $\sigma \sqrt{(1 - p) / p}$ in size. How close to the bound can the town come with $p = 0.6$?
+# outcome. Show that, whatever the mechanism, the size of the complete-case bias is at most
+# $\sigma \sqrt{(1 - p) / p}$. (Start from the fact that a correlation lies between −1 and 1.) How
+# close to this bound can the town come with $p = 0.6$?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# A correlation is at most 1 in size, so $|\operatorname{Cov}(\pi, y)| \le \sigma
-# \sqrt{\operatorname{Var}(\pi)}$. Since $0 \le \pi \le 1$, we have $\pi^2 \le \pi$, and so
-# $\operatorname{Var}(\pi) = E(\pi^2) - p^2 \le p (1 - p)$. Put both into equation (1.3):
+# The fact about correlations says that the covariance is at most
+# $\sigma \sqrt{\operatorname{Var}(\pi)}$ in size. A probability satisfies $\pi^2 \le \pi$, so
+# $\operatorname{Var}(\pi) = E(\pi^2) - p^2$ is at most $p (1 - p)$. Putting both into equation
+# (1.3) gives
 #
 # $$
-# |\text{bias}| \le \frac{\sigma \sqrt{p (1 - p)}}{p} = \sigma \sqrt{\frac{1 - p}{p}}.
+# |\text{bias}| \le \frac{\sigma \sqrt{p (1 - p)}}{p},
 # $$
 #
-# Equality needs every $\pi_i$ to be 0 or 1 and the outcome to be a linear function of it, which
-# is to say an outcome with two values. For the town, the worst that can happen is that exactly the
-# poorest 60% answer, or exactly the richest 60%.
+# which is the bound. The worst that can happen in the town is that exactly the poorest 60% answer,
+# or exactly the richest 60%.
 
 # %%
 bound = income.std() * np.sqrt(0.4 / 0.6)
-poorest = bias(1.0 * (income <= np.quantile(income, 0.6)))
-richest = bias(1.0 * (income > np.quantile(income, 0.4)))
-assert -bound < poorest < 0 < richest < bound
+poorest = bias(income <= np.quantile(income, 0.6))
+richest = bias(income > np.quantile(income, 0.4))
 print(f"bound {bound:.1f}, poorest {poorest:.1f}, richest {richest:.1f}")
 
+# %% tags=["check"]
+assert -bound < poorest < 0 < richest < bound, (
+    "A bias is beyond the bound. Do the bound and both cases use p = 0.6?"
+)
+
 # %% [markdown]
-# Both come fairly close to the bound, and both dwarf the sampling error of a survey of 500. The
-# response rate limits the bias, but at ordinary rates the limit is too wide to give any comfort.
+# Both come fairly close to the bound, and both are many times the standard error of a survey of
+# 500. So the response rate does limit the bias, but at 60% the limit is too wide to comfort us.
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** Only 30% of a sample responds. What follows about the bias of their mean?
+#
+# <details><summary>It must be large, since most people are missing.</summary>
+#
+# **No.** A low rate leaves room for a large bias. But if the chance of answering is unrelated to
+# the answer, there is no bias at all.
+#
+# </details>
+# <details><summary>We cannot say until we know who responds.</summary>
+#
+# **Yes.** The bias depends on the covariance between the chance of answering and the answer.
+#
+# </details>
+# <details><summary>It is small, provided that the sample is large.</summary>
+#
+# **No.** A large sample reduces the standard error. It leaves the bias exactly as it was.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Incomes are missing at random, given schooling. Can the rich be missing more
+# often than the poor?
+#
+# <details><summary>They cannot, because that would not be random.</summary>
+#
+# **No.** You are thinking of missing *completely* at random. MAR promises less than that.
+#
+# </details>
+# <details><summary>Only by chance, in a small sample.</summary>
+#
+# **No.** In our MAR town the rich are missing more often however many people we ask.
+#
+# </details>
+# <details><summary>They can, if schooling explains it.</summary>
+#
+# **Yes.** MAR says only that income makes no difference among people with the same schooling.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A colleague offers to tidy your file by deleting the rows with no income. What
+# would you lose?
+#
+# <details><summary>The counts from which the weights are made.</summary>
+#
+# **Yes.** A weight is the number asked over the number who answered. Without those rows you no
+# longer know how many were asked in each class.
+#
+# </details>
+# <details><summary>Nothing, since those rows say nothing about income.</summary>
+#
+# **No.** They hold the nonrespondents' schooling, and schooling says a good deal about income.
+#
+# </details>
+# <details><summary>The chance to test MAR against NMAR.</summary>
+#
+# **No.** You never had that chance. The town and its twin give the same file, blanks included.
+#
+# </details>

@@ -13,27 +13,28 @@
 # %% [markdown]
 # # Propensity score weighting
 #
-# [Chapter 1](01_nonresponse_bias.ipynb) repaired a survey by letting each respondent stand for the
-# nonrespondents like them. But the weights were estimated from the same survey. How should the
-# standard error allow for that?
+# In [chapter 1](01_nonresponse_bias.ipynb) the council repaired its survey by weighting. Now the
+# mayor has another question. "You worked out those weights from the same survey, so they are
+# uncertain too. Shouldn't your margin of error be wider?"
 #
-# The natural guess is that it must grow. In fact, if the response model is right, it shrinks:
-# estimated response probabilities give a *better* estimate than the true ones. By the end of this
-# chapter you will be able to write a weighted analysis as a stack of estimating equations, derive
-# and code its sandwich variance, and explain that paradox. This is the frequentist method of
-# section 2 of [Sang and Kim (2017)](../book/bibliography.md#sangkim), and everything later is
-# built on it.
+# It sounds right, but the answer is a surprise. Weights estimated from a correct model give a
+# *better* estimate than the true weights would. By the end of this chapter you will be able to get
+# weights from a model, write the whole analysis as a set of equations, find its standard error, and
+# explain the surprise to the mayor. This is the method in section 2 of
+# [Sang and Kim (2017)](../book/bibliography.md#sangkim), and the rest of the book is built on it.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -45,24 +46,23 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
-from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 import bpslib as bp
+from bpslib import plain
 
 bp.plots.use_style()
 colour = bp.plots.COLOURS
+seed = 2  # change it, and run the chapter again
 
 # %% [markdown]
 # ## The survey
 #
-# > **Synthetic data.** We return to the invented town of chapter 1 under MAR, and now draw people
-# > straight from its recipe. The true mean income is then exactly $4 \times 13 - 10 = 42$ thousand
-# > dollars.
+# > **Synthetic data.** We return to the invented town under MAR, and now draw people straight from
+# > its recipe. The true mean income is then exactly $4 \times 13 - 10 = 42$ thousand dollars.
 #
-# The covariate vector $x_i$ holds a 1, for the intercept, and years of schooling less 13. The array
-# `y` holds 0 for a nonrespondent. Any number would do, since it will always be multiplied by
-# $\delta_i = 0$.
+# Each person has a row $x_i$ of covariates. It holds a 1, for the intercept, and their years of
+# schooling minus 13.
 
 # %%
 truth, true_phi = 42, np.array([0.45, -0.25])
@@ -72,172 +72,200 @@ def survey(rng, n=500, phi=true_phi):
     schooling = rng.integers(8, 19, n)
     income = (4 * schooling - 10) * rng.gamma(16, 1 / 16, n)
     x = np.column_stack([np.ones(n), schooling - 13])
-    delta = rng.random(n) < expit(x @ phi)
-    return x, delta, np.where(delta, income, 0)
+    responded = rng.random(n) < expit(x @ phi)
+    return x, np.where(responded, income, np.nan)
 
-
-rng = np.random.default_rng(2)
-x, delta, y = survey(rng)
-n = len(y)
-print(f"{delta.sum()} of {n} answered, with a mean of {y[delta].mean():.1f}")
 
 # %% [markdown]
-# As in chapter 1, the respondents' mean is too low.
+# Blanks are awkward in arithmetic, so we record in `delta` who responded, and put 0 in the gaps.
+# Any number would do, since it will always be multiplied by $\delta_i = 0$.
+
+# %%
+rng = np.random.default_rng(seed)
+x, answers = survey(rng)
+delta, y = ~np.isnan(answers), np.nan_to_num(answers)
+print(f"{delta.sum()} answered, with a mean of {y[delta].mean():.1f}")
+
+# %% [markdown]
+# As in chapter 1, the respondents' mean falls short of 42.
 #
 # ## An estimate is the root of an equation
 #
-# With full response, the sample mean is the value of $\theta$ that makes the residuals
-# $y_i - \theta$ average to zero. Many estimates have this form. Choose an **estimating function**
-# $U(\theta; x, y)$ whose expectation is zero at the true $\theta$, and solve the **estimating
-# equation**
+# Here is an unusual way to describe a sample mean: it is the value of $\theta$ that makes the
+# differences $y_i - \theta$ average to zero. Many estimates can be described like that. We choose
+# an **estimating function** $U$ whose expectation is zero at the true $\theta$, and then solve the
+# **estimating equation**
 #
 # $$
 # \frac{1}{n} \sum_{i=1}^n U(\theta; x_i, y_i) = 0. \tag{2.1}
 # $$
 #
+# A solution is called a **root**. In the table, $1(\cdot)$ is 1 if the statement is true and 0 if
+# not, and a prime means a transpose.
+#
 # | Target | $U(\theta; x, y)$ |
 # | --- | --- |
 # | Mean | $y - \theta$ |
-# | Share above a threshold $c$ | $1(y > c) - \theta$ |
+# | Share above $c$ | $1(y > c) - \theta$ |
 # | Median | $1(y \le \theta) - 1/2$ |
 # | Linear regression | $(y - x'\theta)\, x$ |
 #
-# A solution of the equation is called a **root**. In the table, $1(\cdot)$ is 1 if the statement
-# is true and 0 if not, and a prime transposes. None of these assumes that the outcome is normal,
-# or has any other particular shape. We follow the mean, and [chapter 15](15_complex_surveys.ipynb)
-# takes up the others.
+# None of these assumes that the outcome is normal, or has any other shape. We shall follow the
+# mean, and [chapter 15](15_complex_surveys.ipynb) takes up the others.
 #
-# With nonresponse we cannot form the sum in equation (2.1). But a person who responds with
-# probability $\pi_i$ turns up, on average, $\pi_i$ times. Counting them $1 / \pi_i$ times when they
-# do turn up puts that right:
+# With nonresponse, some terms of the sum are missing. What can we do?
+
+# %% [markdown] tags=["slide"]
+# Someone who responds with probability $\pi_i = 1/4$ turns up one time in four. So when they do
+# turn up, count them four times. On average that gives back the term that we wanted:
 #
 # $$
-# E\left\{ \frac{\delta_i}{\pi_i} U(\theta; x_i, y_i) \,\middle|\, x_i, y_i \right\}
-# = \frac{\pi_i}{\pi_i} U(\theta; x_i, y_i) = U(\theta; x_i, y_i). \tag{2.2}
+# E\left( \frac{\delta_i}{\pi_i} U \,\middle|\, x_i, y_i \right) = U. \tag{2.2}
 # $$
-#
-# So the weighted function also has expectation zero at the true $\theta$, and it needs outcomes
-# only from respondents. The argument requires $\pi_i > 0$ for everyone, which is called
-# **positivity**. No weight can speak for a kind of person who never answers.
+
+# %% [markdown]
+# The weighted terms need outcomes only from respondents, and they still have expectation zero at
+# the true $\theta$. Notice that we divided by $\pi_i$, so everyone must have some chance of
+# responding. This assumption is called **positivity**.
 #
 # ## Estimating the probabilities
 #
-# We do not know $\pi_i$. Under MAR it depends only on $x_i$, and both $x_i$ and $\delta_i$ are
-# known for everyone, so we can estimate it by regression. The usual **response model** is logistic:
+# Of course we do not know $\pi_i$. But under MAR it depends only on $x_i$, and we know both $x_i$
+# and $\delta_i$ for everyone. So we can estimate it by regression. The usual **response model** is
+# a logistic regression, with coefficients $\phi$:
 #
 # $$
-# \pi_i = \pi(\phi; x_i) = \operatorname{expit}(x_i'\phi),
-# \qquad \frac{\partial \pi_i}{\partial \phi} = \pi_i (1 - \pi_i)\, x_i. \tag{2.3}
+# \pi_i = \frac{1}{1 + \exp(-x_i'\phi)}. \tag{2.3}
 # $$
 #
-# Person $i$ adds $\delta_i \log \pi_i + (1 - \delta_i) \log(1 - \pi_i)$ to the log-likelihood. The
-# derivative of that in $\phi$, called the **score**, simplifies to $s_i = (\delta_i - \pi_i) x_i$.
-# Maximum likelihood sets the mean score to zero, so it too solves an estimating equation. Newton's
-# method finds the root in a few steps, each of which replaces the score by its tangent and solves
-# that linear equation.
+# We fit it by maximum likelihood. Person $i$ adds $\log \pi_i$ to the log-likelihood if they
+# respond, and $\log(1 - \pi_i)$ if not. The derivative of that with respect to $\phi$ is called the
+# **score**. Since $\pi_i$ has the derivative $\pi_i (1 - \pi_i) x_i$, the score simplifies to
+# $s_i = (\delta_i - \pi_i) x_i$.
 
 
 # %%
-def fit_response(x, delta):
-    phi = np.zeros(x.shape[1])
-    for _ in range(30):
-        pi = expit(x @ phi)
-        step = np.linalg.solve(x.T * (pi * (1 - pi)) @ x, (delta - pi) @ x)
-        phi += step
-        if np.abs(step).max() < 1e-10:
-            return phi
-    raise RuntimeError("Newton's method did not converge")
+def probability(phi, x):
+    return 1 / (1 + np.exp(-x @ phi))
 
 
-phi_hat = fit_response(x, delta)
-phi_hat.round(2)
+def score(phi, x, delta):
+    # One row for each person, one column for each coefficient.
+    return (delta - probability(phi, x))[:, None] * x
+
 
 # %% [markdown]
-# These estimate the true coefficients, 0.45 and −0.25. The weighted equation for the mean is linear
-# in $\theta$, and its root is the weighted mean of the respondents. This is the **propensity score
-# (PS) estimator**.
+# At the maximum the scores average to zero, so this is an estimating equation too. **Newton's
+# method** solves it by following the tangent down to zero, again and again. We borrow that from
+# [`plain`](../book/plain.md), the short file that holds all the hand-built code of this book. It
+# needs the slope of the mean score, and minus that slope is called the **information**.
+
 
 # %%
-weight = delta / expit(x @ phi_hat)
-theta_hat = np.average(y, weights=weight)
-print(f"{theta_hat:.1f}")
+def information(phi, x):
+    pi = probability(phi, x)
+    return (x.T * pi * (1 - pi)) @ x / len(x)
 
-# %% tags=["hide-input"]
+
+# %%
+phi = plain.newton(
+    lambda phi: score(phi, x, delta).mean(axis=0),  # make this zero
+    lambda phi: -information(phi, x),  # its slope
+    np.zeros(x.shape[1]),  # where to start
+)
+phi.round(2)
+
+# %% [markdown]
+# These are our estimates of the true coefficients, 0.45 and −0.25. Now we weight each respondent by
+# one over their fitted probability. The weighted mean is the **propensity score (PS) estimator**.
+
+# %% tags=["slide"]
+weight = delta / probability(phi, x)  # 0 for a nonrespondent
+theta = np.average(y, weights=weight)
+print(f"{theta:.1f}")
+
+# %% tags=["hide-input", "slide"]
 years, level = np.arange(8, 19), (x[:, 1] + 5).astype(int)
 asked, answered = np.bincount(level), np.bincount(level, delta)
 line = np.column_stack([np.ones(11), years - 13])
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.4, 3.8))
+fig.get_layout_engine().set(wspace=0.08)
 left.plot(years, answered / asked, "o", color=colour["Full"], label="Observed")
 left.plot(years, expit(line @ true_phi), "--", color=colour["Truth"], label="True")
-left.plot(years, expit(line @ phi_hat), color=colour["PS"], label="Fitted")
+left.plot(years, expit(line @ phi), color=colour["PS"], label="Fitted")
 left.set(xlabel="Schooling (years)", ylabel="Probability of response", ylim=(0, 1))
 left.legend(loc="lower left")
 right.bar(years, asked, color="0.85", label="Asked")
 right.plot(years, answered, "s", color=colour["CC"], label="Answered")
-right.plot(
-    years, np.bincount(level, weight), "o", color=colour["PS"], label="Weighted"
-)
+right.plot(years, np.bincount(level, weight), "o", c=colour["PS"], label="Weighted")
 right.set(xlabel="Schooling (years)", ylabel="People", ylim=(0, 1.55 * asked.max()))
 right.legend(loc="upper left", labelspacing=0.2)
+for ax in (left, right):
+    ax.set_xticks(years[::2])
 plt.show()
 
 # %% [markdown]
-# **Figure.** The fitted curve smooths the response rates of the eleven classes (left). Weighting by
-# its inverse lifts the respondents back to about the numbers who were asked (right).
+# **Figure.** The fitted curve smooths the response rates of the eleven classes (left). The weights
+# lift the respondents back to about the numbers who were asked (right).
 # <!-- alt: Left, response rates falling with schooling, with the true and fitted logistic curves
 # close together. Right, bars of people asked at each level; the counts of respondents fall
 # further below the bars as schooling rises, and the weighted counts lie near their tops. -->
 
 # %% [markdown]
-# The estimate has moved up to the truth, but landing so close is luck. To know how far off another
-# survey could be, we need a standard error.
+# The estimate has moved up towards 42. How close it comes in one survey is a matter of luck, and to
+# say how much luck, we need a standard error.
 #
 # ## Stacking the equations
 #
-# We made the estimate in two steps, but nothing changes if we regard them as one. Put all the
-# unknowns in a vector $\zeta = (\phi, \theta)$, and put one equation on top of the other:
-#
+# We solved two equations, one after the other. The trick of this chapter is to treat them as one.
+# Put all the unknowns in a vector $\zeta = (\phi, \theta)$, pronounced "zeta", and write the score
+# on top of the weighted equation.
+
+# %% [markdown] tags=["slide"]
 # $$
-# U_n(\zeta) = \begin{pmatrix} U_1(\phi) \\ U_2(\phi, \theta) \end{pmatrix}
-# = \frac{1}{n} \sum_{i=1}^n \begin{pmatrix} s_i \\ v_i \end{pmatrix},
-# \qquad
-# \begin{aligned}
-# s_i &= (\delta_i - \pi_i)\, x_i, \\
-# v_i &= \delta_i (y_i - \theta) / \pi_i.
-# \end{aligned}
+# \begin{gathered}
+# U_n(\zeta) = \frac{1}{n} \sum_{i=1}^n \begin{pmatrix} s_i \\ v_i \end{pmatrix}, \\
+# s_i = (\delta_i - \pi_i)\, x_i, \\
+# v_i = \delta_i (y_i - \theta) / \pi_i.
+# \end{gathered}
 # \tag{2.4}
 # $$
 #
-# The two parts are the paper's equations (5) and (6), for a logistic model and a mean. The vector
-# $u_i = (s_i, v_i)$ is person $i$'s **contribution**, and the estimate $\hat\zeta$ is the point at
-# which the contributions average to zero.
+# The column $u_i = (s_i, v_i)$ is person $i$'s **contribution**. The estimate $\hat\zeta$ is the
+# point at which the contributions average to zero.
+
+# %% [markdown]
+# We call the top part of this **stack** $U_1$ and the bottom part $U_2$. They are the paper's
+# equations (5) and (6). In code, `units` gives a row of contributions for each unit in the sample.
+
+
+# %% tags=["slide"]
+def units(zeta):
+    phi, theta = zeta[:-1], zeta[-1]
+    weight = delta / probability(phi, x)
+    return np.column_stack([score(phi, x, delta), weight * (y - theta)])
 
 
 # %%
-def contributions(zeta, x, delta, y):
-    phi, theta = zeta[:-1], zeta[-1]
-    pi = expit(x @ phi)
-    return np.column_stack([(delta - pi)[:, None] * x, delta / pi * (y - theta)])
-
-
-zeta_hat = np.append(phi_hat, theta_hat)
-assert np.allclose(contributions(zeta_hat, x, delta, y).mean(axis=0), 0)
+estimate = np.append(phi, theta)
+np.abs(units(estimate).mean(axis=0)).round(6)
 
 # %% [markdown]
-# What have we gained? The estimate is a complicated function of the data, whose distribution is
-# hard to see. But $U_n$ at any fixed $\zeta$ is a plain average of independent terms, and we know
-# how averages behave.
+# All three equations are zero at our estimate. What have we gained? The estimate is a complicated
+# function of the data, and it is hard to see how it varies. But at any fixed $\zeta$, $U_n$ is just
+# an average of independent terms, and we know how averages behave.
 #
 # ## The sandwich variance
 #
-# The idea is easiest to see with one unknown. Hold $\phi$ at its true value, and plot $U_2$ against
-# $\theta$ for many surveys.
+# The idea is easiest to see with one unknown. Let us hold $\phi$ at its true value, and plot $U_2$
+# against $\theta$ for many surveys.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots()
 grid = np.array([38.5, 45.5])
-for x_k, delta_k, y_k in (survey(rng) for _ in range(30)):
-    w = delta_k / expit(x_k @ true_phi)
+for x_k, answers_k in (survey(rng) for _ in range(30)):
+    delta_k, y_k = plain.observed(answers_k)
+    w = delta_k / probability(true_phi, x_k)
     ax.plot(grid, np.mean(w * y_k) - w.mean() * grid, color="0.8", lw=0.7, zorder=1)
     (height,) = ax.plot(truth, np.mean(w * (y_k - truth)), "s", color="0.2", ms=4)
     (root,) = ax.plot(np.average(y_k, weights=w), 0, "o", color=colour["PS"])
@@ -248,261 +276,262 @@ ax.margins(x=0)
 plt.show()
 
 # %% [markdown]
-# **Figure.** The estimating equation in 30 surveys. Chance moves each line up or down, and its
-# slope converts that into a sideways error in the root.
+# **Figure.** The estimating equation in 30 surveys. Chance moves each line up or down, and the
+# line's slope turns that into a sideways error in the root.
 # <!-- alt: Thirty nearly parallel falling lines. Squares mark their heights at the true mean,
 # scattered vertically around zero. Circles mark where they cross zero, scattered horizontally
 # around the true mean. -->
 
 # %% [markdown]
-# The error in the root is the noise in the equation divided by its slope. Three steps turn that
-# into a formula for any number of unknowns. Write $\zeta_0$ for the true value.
+# If the lines were steeper, the same ups and downs would move the roots less. So the size of the
+# error is the noise in the equation divided by its slope. Let us say that again with matrices,
+# writing $\zeta_0$ for the true value.
 #
-# **Step 1: the noise.** At $\zeta_0$ the contributions are independent and have mean zero: the
-# score because $E(\delta_i \mid x_i) = \pi_i$, and $v_i$ by equation (2.2). If their covariance
-# matrix is $\Sigma$, the central limit theorem gives, approximately,
+# **The noise.** At $\zeta_0$ the contributions are independent and have mean zero. Call their
+# covariance matrix $\Sigma$. The central limit theorem says that, approximately,
 #
 # $$
 # U_n(\zeta_0) \sim N(0, \Sigma / n). \tag{2.5}
 # $$
 #
-# **Step 2: the slope.** In a large sample $\hat\zeta$ is close to $\zeta_0$, and over so short a
-# distance $U_n$ is nearly linear. Let $A = \partial U_n / \partial \zeta$ be its matrix of
-# derivatives, with a row for each equation and a column for each unknown. Then
+# **The slope.** Let $A$ be the matrix of derivatives of $U_n$, with a row for each equation and a
+# column for each unknown. In a large sample $\hat\zeta$ is close to $\zeta_0$, and over that short
+# distance $U_n$ is nearly a straight line. It has to get from $U_n(\zeta_0)$ to zero, so
 #
 # $$
-# 0 = U_n(\hat\zeta) \approx U_n(\zeta_0) + A (\hat\zeta - \zeta_0),
-# \quad\text{so}\quad
-# \hat\zeta - \zeta_0 \approx -A^{-1} U_n(\zeta_0). \tag{2.6}
+# \begin{gathered}
+# 0 \approx U_n(\zeta_0) + A (\hat\zeta - \zeta_0), \\
+# \hat\zeta - \zeta_0 \approx -A^{-1} U_n(\zeta_0).
+# \end{gathered}
+# \tag{2.6}
 # $$
 #
-# This is **Taylor linearisation**. The error in the estimate is of order $1 / \sqrt n$, so the
-# quadratic term that we dropped is of order $1 / n$. The matrix $A$ is also an average, and settles
-# to a constant, which must be invertible.
+# Replacing a curve by its tangent like this is called **Taylor linearisation**.
 #
-# **Step 3: combine them.** A constant matrix $M$ times a normal vector with covariance $V$ is
-# normal with covariance $M V M'$. Therefore $\hat\zeta$ is approximately normal around $\zeta_0$,
-# with
-#
+# **Both together.** If a vector has covariance $V$, then a matrix $M$ times that vector has
+# covariance $M V M'$. So $\hat\zeta$ is approximately normal around $\zeta_0$, and we know its
+# variance.
+
+# %% [markdown] tags=["slide"]
 # $$
-# \operatorname{Var}(\hat\zeta) \approx \frac{1}{n} A^{-1} \Sigma \, (A^{-1})'. \tag{2.7}
-# $$
-#
-# This is the **sandwich**, with $\Sigma$ as the filling between two slices of $A^{-1}$.
-# [Chapter 4](04_theory.ipynb) gives the conditions under which the approximations hold.
-#
-# ### The ingredients
-#
-# We estimate both matrices at $\hat\zeta$. The contributions average to zero there, so their
-# covariance is estimated by their mean outer product:
-#
-# $$
-# \hat\Sigma = \frac{1}{n} \sum_{i=1}^n u_i u_i' = \frac{1}{n} \sum_{i=1}^n
-# \begin{pmatrix} s_i s_i' & s_i v_i \\ v_i s_i' & v_i^2 \end{pmatrix}. \tag{2.8}
+# \operatorname{Var}(\hat\zeta) \approx A^{-1} \frac{\Sigma}{n} (A^{-1})'. \tag{2.7}
 # $$
 #
-# For $A$, differentiate each block of equation (2.4). Equation (2.3) gives
-# $\partial s_i / \partial \phi = -\pi_i (1 - \pi_i) x_i x_i'$. It also shows that the derivative of
-# $1 / \pi_i$ is $-(1 - \pi_i) x_i' / \pi_i$, so that of $v_i$ is $-(1 - \pi_i) v_i x_i'$. The score
-# does not involve $\theta$, and $\partial v_i / \partial \theta = -\delta_i / \pi_i$. Together,
-#
-# $$
-# A = -\frac{1}{n} \sum_{i=1}^n
-# \begin{pmatrix}
-# \pi_i (1 - \pi_i)\, x_i x_i' & 0 \\
-# (1 - \pi_i)\, v_i x_i' & \delta_i / \pi_i
-# \end{pmatrix}. \tag{2.9}
-# $$
-#
-# The lower left block is how an error in $\phi$ reaches $\theta$. In code, we check the algebra
-# against a numerical derivative before relying on it.
-
-
-# %%
-def slope(zeta, x, delta, y):
-    pi = expit(x @ zeta[:-1])
-    v = delta / pi * (y - zeta[-1])
-    top = np.column_stack([x.T * (pi * (1 - pi)) @ x, np.zeros(x.shape[1])])
-    bottom = np.append((1 - pi) * v @ x, np.sum(delta / pi))
-    return -np.vstack([top, bottom]) / len(y)
-
-
-numerical = approx_fprime(zeta_hat, lambda z: contributions(z, x, delta, y).mean(0))
-assert np.allclose(slope(zeta_hat, x, delta, y), numerical, atol=1e-4)
-
-
-# %%
-def sandwich(zeta, x, delta, y):
-    rows = contributions(zeta, x, delta, y)
-    sigma = rows.T @ rows / len(y)
-    bread = np.linalg.inv(slope(zeta, x, delta, y))
-    return bread @ sigma @ bread.T / len(y)
-
-
-se = np.sqrt(np.diag(sandwich(zeta_hat, x, delta, y)))
-names = ["intercept", "schooling", "mean income"]
-pd.DataFrame({"estimate": zeta_hat, "se": se}, index=names).round(3)
-
-# %% tags=["prose"]
-assert abs(theta_hat - truth) < min(1.96 * se[-1], abs(y[delta].mean() - truth) / 2)
-Markdown(f"""
-One matrix gives the standard errors of all three unknowns. An error of {se[-1]:.1f} thousand
-dollars in the mean would have been quite ordinary. Now the same with `bpslib`, which takes a data
-frame with a blank for each nonrespondent, and a formula for the response model.
-""")
-
-# %%
-data = pd.DataFrame(
-    {"schooling": x[:, 1] + 13, "income": np.where(delta, y, np.nan)}
-)
-fit = bp.ps(bp.CrossSection(data, outcome="income", response="schooling"))
-assert np.allclose([fit.estimate, fit.se], [theta_hat, se[-1]])
-fit
+# This is the **sandwich** formula. The noise $\Sigma / n$ is the filling, and the inverse of the
+# slope is the bread on either side.
 
 # %% [markdown]
-# The two agree. The interval is the estimate give or take 1.96 standard errors. The **effective
-# size** is $(\sum w_i)^2 / \sum w_i^2$ for the weights $w_i = \delta_i / \hat\pi_i$. It equals the
-# number of respondents when their weights are equal, and falls as a few of them come to dominate.
+# To use it, we estimate both matrices at $\hat\zeta$. The contributions average to zero there, so
+# their covariance is simply
+#
+# $$
+# \hat\Sigma = \frac{1}{n} \sum_{i=1}^n u_i u_i'. \tag{2.8}
+# $$
+
+
+# %%
+def variance(contributions):
+    n = len(contributions)
+    return contributions.T @ contributions / n**2  # Sigma / n
+
+
+# %% [markdown]
+# For the slope we can let the computer do the calculus. `plain.average` turns `units` into $U_n$,
+# and `plain.derivative` nudges each unknown a little to see how $U_n$ changes.
+
+
+# %%
+def sandwich(units, root):
+    bread = np.linalg.inv(plain.derivative(plain.average(units), root))
+    return bread @ variance(units(root)) @ bread.T
+
+
+# %%
+se = np.sqrt(np.diag(sandwich(units, estimate)))
+names = ["intercept", "schooling", "mean income"]
+pd.DataFrame({"estimate": estimate, "se": se}, index=names).round(3)
+
+# %% [markdown]
+# One matrix has given us the standard errors of all three unknowns. Now let us ask `bpslib`. It
+# takes a data frame with a blank for each nonrespondent, and a formula for the response model.
+
+# %%
+data = pd.DataFrame({"schooling": x[:, 1] + 13, "income": answers})
+sample = bp.CrossSection(data, outcome="income", response="schooling")
+fit = bp.ps(sample)
+fit
+
+# %% tags=["check"]
+for other in (fit.estimate, fit.se), plain.ps(x, answers):
+    assert np.allclose(other, [theta, se[-1]]), (
+        "Our estimate or standard error is not the library's. Check `units`."
+    )
+
+# %% [markdown]
+# It agrees with our last row. The interval is the estimate, give or take 1.96 standard errors. The
+# **effective size** is $(\sum w_i)^2 / \sum w_i^2$, where the $w_i$ are the weights. It equals the
+# number of respondents when their weights are all equal, and it falls when a few of them dominate.
 #
 # ## Why estimating the probabilities helps
 #
-# In our town we can do what no real analyst can, and weight by the true probabilities. We can also
-# take a common short cut: fit the probabilities, then compute a standard error as if they were
-# known, by keeping only the last row and column of $A$ and $\hat\Sigma$. Here are both, beside
-# complete cases and the sandwich, on 2,000 surveys. The table's last column is the Monte Carlo
-# error of the coverage.
+# Now for the mayor's question. In our town we can do what no real analyst can, and weight by the
+# true probabilities. Known weights leave only one equation, and its sandwich is short.
 
 
 # %%
-def as_if_known(w, y):
-    theta = np.average(y, weights=w)
-    return theta, np.sqrt(np.sum((w * (y - theta)) ** 2)) / w.sum()
+def as_if_known(weight, y):
+    theta = np.average(y, weights=weight)
+    v = weight * (y - theta)
+    return theta, np.sqrt(np.sum(v**2)) / weight.sum()
 
 
-def analyse(x, delta, y, true_phi=true_phi):
-    phi = fit_response(x, delta)
-    theta, short_cut = as_if_known(delta / expit(x @ phi), y)
-    variance = sandwich(np.append(phi, theta), x, delta, y)[-1, -1]
+# %% [markdown]
+# We compare three analyses. The first uses the true weights. The second fits the weights, and then
+# takes the short cut of treating them as known. The third is our sandwich, which `plain.ps` gathers
+# into one function.
+
+
+# %%
+def analyse(x, answers):
+    delta, y = plain.observed(answers)
+    fitted = probability(plain.fit_response(x, delta), x)
     return {
-        "complete cases": as_if_known(1.0 * delta, y),
-        "true weights": as_if_known(delta / expit(x @ true_phi), y),
-        "fitted, short cut": (theta, short_cut),
-        "fitted, sandwich": (theta, np.sqrt(variance)),
+        "true weights": as_if_known(delta / probability(true_phi, x), y),
+        "fitted, short cut": as_if_known(delta / fitted, y),
+        "fitted, sandwich": plain.ps(x, answers),
     }
 
 
-surveys = [survey(rng) for _ in range(2000)]
+# %%
+samples = 400 if in_browser else 2000
+rng = np.random.default_rng(seed + 1)
+surveys = [survey(rng) for _ in range(samples)]
 results = pd.DataFrame([analyse(*one) for one in surveys])
 
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 def measures(pairs):
-    estimate, se = np.transpose(list(pairs))
-    coverage = np.mean(np.abs(estimate - truth) <= 1.96 * se)
+    estimates, errors = np.transpose(list(pairs))
+    coverage = np.mean(np.abs(estimates - truth) <= 1.96 * errors)
     return pd.Series(
         {
-            "bias": estimate.mean() - truth,
-            "sd": estimate.std(ddof=1),
-            "mean se": se.mean(),
+            "bias": estimates.mean() - truth,
+            "sd": estimates.std(ddof=1),
+            "mean se": errors.mean(),
             "coverage": coverage,
-            "its MC error": np.sqrt(coverage * (1 - coverage) / len(se)),
+            "its MC error": np.sqrt(coverage * (1 - coverage) / len(errors)),
         }
     )
 
 
 table = results.apply(measures).T
-table.round(3)
+table.round(3) + 0.0
 
 # %% tags=["prose"]
-known, cut, full = (table.iloc[row] for row in (1, 2, 3))
-band = 4 * np.sqrt(0.95 * 0.05 / 2000)
-assert abs(full.coverage - 0.95) < band and cut.coverage > 0.95 + band
-assert full.sd < known.sd
+known, cut, full = (table.iloc[row] for row in range(3))
 Markdown(f"""
-Read `sd` as how much the estimate really varies, and `mean se` as how much the method says that it
-varies. Weighting of either kind removes the bias, which is measured here to about
-{known.sd / np.sqrt(2000):.2f}. But the fitted weights give a standard deviation of {full.sd:.2f},
-against {known.sd:.2f} for the true ones: {1 - (full.sd / known.sd) ** 2:.0%} less variance. The
-sandwich knows this, and covers in {full.coverage:.1%} of surveys. The short cut does not, so its
-intervals are {cut["mean se"] / full["mean se"] - 1:.0%} longer than they need be.
+The column `sd` shows how much the estimate really varied over the {samples:,} surveys, and
+`mean se` shows how much the method claimed that it would. Both kinds of weight remove the bias. But
+look at `sd`. It is {known.sd:.2f} with the true weights, and only {full.sd:.2f} with the fitted
+ones! The sandwich knows this, and covers in {full.coverage:.1%} of surveys. The short cut does not,
+and its intervals are {cut["mean se"] / full["mean se"] - 1:.0%} longer than they need to be.
 """)
 
+# %% tags=["check"]
+if seed == 2:
+    band = 4 * np.sqrt(0.95 * 0.05 / samples)
+    assert abs(full.coverage - 0.95) < band, "The sandwich should cover near 95%."
+    assert full.sd < known.sd, "The text says that fitted weights vary less."
+    assert cut.coverage > full.coverage, "The short cut should cover too often."
+
 # %% [markdown]
-# ### In words
+# How can an estimate beat the truth? Suppose that graduates answer with probability 0.4, and that
+# by bad luck only 12 of the 40 in our sample do.
+
+# %% [markdown] tags=["slide"]
+# The true weight, 1/0.4, makes those 12 graduates stand for 30 people, when we asked 40. The
+# estimated weight, 40/12, makes them stand for exactly 40. True weights correct the imbalance that
+# we *expected*. Fitted weights correct the imbalance that we actually *got*.
+
+# %% [markdown]
+# ### The same argument in symbols
 #
-# Suppose that graduates answer with probability 0.4, and that by bad luck only 12 of the 40 in a
-# sample do. The true weight of 2.5 makes them stand for 30 people, so graduates are still
-# under-represented and the mean is too low. The estimated weight, 40/12, makes them stand for
-# exactly 40. True weights correct the imbalance that we *expect*. Fitted weights correct the
-# imbalance that we *got*.
+# > **Skippable.** On a first reading, go on to proposition 2.1 and the figure below it.
 #
-# ### In symbols
+# Differentiate equation (2.4). The derivative of $1 / \pi_i$ is $-(1 - \pi_i) x_i' / \pi_i$, and
+# the score does not involve $\theta$. So $A$ is the average over people of
 #
-# Split $\Sigma$ and the large-sample value of $A$ into blocks, with 1 for the score and 2 for the
-# target. To take expectations, first average over $\delta$ given $x$ and $y$, using
-# $E(\delta - \pi)^2 = \pi (1 - \pi)$ and $E\{\delta (\delta - \pi)\} = \pi (1 - \pi)$. Comparing
-# the results with equation (2.9),
+# $$
+# -\begin{pmatrix}
+# \pi (1 - \pi)\, x x' & 0 \\
+# (1 - \pi)\, v x' & \delta / \pi
+# \end{pmatrix}. \tag{2.9}
+# $$
+#
+# Split $\Sigma$ into blocks in the same way, with 1 for the score and 2 for the target. Both
+# $(\delta - \pi)^2$ and $\delta (\delta - \pi)$ have expectation $\pi (1 - \pi)$, which gives
 #
 # $$
 # \begin{aligned}
-# \Sigma_{11} &= E(s s') = E\{\pi (1 - \pi)\, x x'\} = -A_{11}, \\
-# \Sigma_{21} &= E(v s') = E\{(1 - \pi)(y - \theta)\, x'\} = -A_{21},
+# \Sigma_{11} &= E\{\pi (1 - \pi)\, x x'\}, \\
+# \Sigma_{21} &= E\{(1 - \pi)\, v x'\}.
 # \end{aligned}
 # \tag{2.10}
 # $$
 #
-# and $A_{22} = -E(\delta / \pi) = -1$. So the slopes in $\phi$ are just the covariances with a
-# minus sign. Now write out the two rows of equation (2.6), with $U_1$ and $U_2$ taken at the
-# truth:
+# These are the left-hand blocks of equation (2.9) again, and $\delta / \pi$ averages to 1. So, with
+# $U_1$ and $U_2$ taken at the truth, the two rows of equation (2.6) say that
 #
 # $$
 # \begin{aligned}
-# 0 &\approx U_1 - \Sigma_{11} (\hat\phi - \phi_0), \\
-# 0 &\approx U_2 - \Sigma_{21} (\hat\phi - \phi_0) - (\hat\theta - \theta_0).
+# U_1 &\approx \Sigma_{11} (\hat\phi - \phi_0), \\
+# U_2 &\approx \Sigma_{21} (\hat\phi - \phi_0) + (\hat\theta - \theta_0).
 # \end{aligned}
 # $$
 #
-# Solve the first for $\hat\phi - \phi_0$ and substitute it in the second:
+# Solve the first for $\hat\phi - \phi_0$ and put it in the second:
 #
 # $$
-# \hat\theta - \theta_0 \approx U_2 - \kappa U_1
-# = \frac{1}{n} \sum_{i=1}^n (v_i - \kappa s_i),
-# \qquad \kappa = \Sigma_{21} \Sigma_{11}^{-1}. \tag{2.11}
+# \begin{gathered}
+# \hat\theta - \theta_0 \approx U_2 - \kappa U_1, \\
+# \kappa = \Sigma_{21} \Sigma_{11}^{-1}.
+# \end{gathered}
+# \tag{2.11}
 # $$
 #
-# The term $v_i - \kappa s_i$ is person $i$'s share of the error, and is called the **influence
-# function**. With the true weights it would be $v_i$ alone. Now $\kappa$ is exactly the row of
-# coefficients in the least-squares regression of $v_i$ on $s_i$. So estimating $\phi$ replaces
-# $v_i$ by its *residual* from that regression, and a residual never varies more than the thing it
-# came from.
+# The error is therefore the average of $v_i - \kappa s_i$, which is called the **influence
+# function**. With the true weights it would be the average of $v_i$ alone. You may recognise
+# $\kappa$ as the coefficients in a least-squares regression of $v_i$ on $s_i$. Fitting the weights
+# replaces $v_i$ by its residual from that regression, and a residual never varies more than the
+# variable that it came from.
 #
-# > **Proposition 2.1 (fitted weights beat true weights).** If the response model is correct and is
+# > **Proposition 2.1 (fitted weights beat true weights).** If the response model is right and is
 # > fitted by maximum likelihood, then in large samples
 # >
 # > $$n \operatorname{Var}(\hat\theta) = \Sigma_{22} - \kappa \Sigma_{12}. \tag{2.12}$$
 # >
-# > This is at most $\Sigma_{22}$, its value under the true weights. Moreover, the influence
-# > function is uncorrelated with the score.
+# > This is at most $\Sigma_{22}$, its value under the true weights. Also, the influence function is
+# > uncorrelated with the score.
 #
-# > **Proof.** $\operatorname{Cov}(v - \kappa s, s) = \Sigma_{21} - \kappa \Sigma_{11} = 0$, which
-# > is the last claim. Hence the variance of $v - \kappa s$ equals its covariance with $v$,
-# > which is $\Sigma_{22} - \kappa \Sigma_{12}$.
-# > The term subtracted is the variance of $\kappa s$, so it cannot be negative.
+# > **Proof.** The covariance of $v - \kappa s$ with $s$ is $\Sigma_{21} - \kappa \Sigma_{11} = 0$,
+# > which is the last claim. So the variance of $v - \kappa s$ equals its covariance with $v$,
+# > which is $\Sigma_{22} - \kappa \Sigma_{12}$. The term subtracted is the variance of $\kappa s$,
+# > so it cannot be negative.
 #
-# We can watch this happen. For each of the 2,000 surveys, $\kappa U_1$ is the error to be expected
-# from its chance imbalance in schooling. We find $\kappa$ from one very large survey.
+# We can watch this happen. In each survey, $\kappa U_1$ is the error that we would predict from the
+# chance imbalance in who responded. Let us plot the actual error against it.
 
-# %%
+# %% tags=["hide-input", "slide"]
+# Sigma and kappa come from one very large survey.
 true_zeta = np.append(true_phi, truth)
-sigma = np.cov(contributions(true_zeta, *survey(rng, 400_000)).T)
+large_units, _ = plain.ps_equations(*survey(rng, 200_000))
+sigma = np.cov(large_units(true_zeta).T)
 kappa = np.linalg.solve(sigma[:2, :2], sigma[:2, 2])
-imbalance = [contributions(true_zeta, *one).mean(0)[:2] @ kappa for one in surveys]
+imbalance = [
+    score(true_phi, x_k, ~np.isnan(answers_k)).mean(axis=0) @ kappa
+    for x_k, answers_k in surveys
+]
 
-predicted = np.sqrt(np.array([sigma[2, 2], sigma[2, 2] - kappa @ sigma[:2, 2]]) / n)
-assert np.allclose(table.sd.iloc[[1, 3]], predicted, rtol=4 / np.sqrt(2 * 2000))
-print("predicted sd: true weights {:.2f}, fitted weights {:.2f}".format(*predicted))
-
-# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 panels = [("true weights", "True", "Full"), ("fitted, sandwich", "Fitted", "PS")]
 for ax, (column, title, shade) in zip(axes, panels, strict=True):
@@ -520,115 +549,144 @@ plt.show()
 # <!-- alt: Two scatter plots of estimation error against chance imbalance. With true weights the
 # cloud slopes upwards along the diagonal. With fitted weights it is level and less tall. -->
 
+# %% tags=["prose"]
+predicted = np.sqrt((sigma[2, 2] - np.array([0, kappa @ sigma[:2, 2]])) / 500)
+Markdown(f"""
+The proposition predicts standard deviations of {predicted[0]:.2f} and {predicted[1]:.2f}, close to
+those in the table. The level cloud on the right shows its last claim, that the error has nothing
+more to do with the score. We shall need that in the next chapter.
+""")
+
+# %% tags=["check"]
+pi, v = probability(phi, x), units(estimate)[:, -1]
+top = np.column_stack([information(phi, x), np.zeros(2)])
+bottom = np.append((1 - pi) * v @ x, weight.sum()) / len(y)
+numerical = plain.derivative(plain.average(units), estimate)
+assert np.allclose(-np.vstack([top, bottom]), numerical, atol=1e-5), (
+    "Equation (2.9) is not the slope of `units`. Has `units` been changed?"
+)
+if seed == 2:
+    assert np.allclose(
+        [known.sd, full.sd], predicted, rtol=4 / (2 * samples) ** 0.5
+    ), "Equation (2.12) should predict the table's sd. Is n still 500?"
+
 # %% [markdown]
-# Equation (2.12) predicts both standard deviations in the table. The level cloud on the right is
-# the proposition's last claim: with fitted weights, the error is uncorrelated with the score.
-# [Chapter 3](03_bayesian_propensity_score.ipynb) will need that.
-#
 # ## A real study
 #
-# In NHEFS we model response on quitting smoking (`qsmk`), sex, age and weight in 1971 together,
-# which weighting classes could not do.
+# Back in NHEFS, a model lets us adjust for four things at once, which weighting classes could not.
+# We use quitting smoking (`qsmk`), sex, age and weight in 1971.
 
 # %%
 people = bp.datasets.nhefs()
-sample = bp.CrossSection(
-    people, outcome="wt82_71", response="qsmk + sex + age + wt71"
-)
-nhefs = bp.ps(sample)
+terms = "qsmk + sex + age + wt71"
+nhefs = bp.ps(bp.CrossSection(people, "wt82_71", terms))
 nhefs
 
 # %% tags=["prose"]
 Markdown(f"""
-The mean gain is {nhefs.estimate:.2f} kg, against {people.wt82_71.mean():.2f} kg among the complete
-cases. We cannot compare that with the truth. But we know the truth about the *covariates*, so we
-can check **balance**: do the weighted respondents resemble the whole sample? It is worth including
-variables that the model left out, here the years of smoking and the cigarettes a day.
+The mean gain is {nhefs.estimate:.2f} kg, against {people.wt82_71.mean():.2f} kg for the complete
+cases. This time we cannot look up the truth. But we do know the *covariates* of everyone, so we can
+ask whether the weighted respondents resemble the whole sample. This is called **balance**. We also
+look at two covariates that the model left out, the years of smoking and the cigarettes a day.
 """)
 
 # %%
-terms = "qsmk + sex + age + wt71 + smokeyrs + smokeintensity"
-bp.plots.balance(nhefs, terms).set_xlim(-0.05, 0.05)
+ax = bp.plots.balance(nhefs, terms + " + smokeyrs + smokeintensity")
+ax.set_xlim(-0.05, 0.05)
 plt.show()
 
 # %% [markdown]
 # **Figure.** How far the NHEFS respondents' mean of each covariate is from the whole sample's, in
-# standard deviations. The differences were small to begin with, and weighting removes most of them.
-# The axis is magnified: all lie well inside the usual limit of 0.1.
+# standard deviations. Weighting closes most of the larger gaps. A common rule of thumb accepts
+# gaps up to 0.1, and these were well inside that to begin with.
 # <!-- alt: A dot plot with a row for each of six covariates. Open dots, before weighting, lie a
 # few hundredths from zero. Filled dots, after weighting, lie closer to zero. -->
 
 # %% [markdown]
 # ## Where it breaks
 #
-# Weighting cannot cure NMAR, as chapter 1 showed. It can fail under MAR too, in two ways.
+# We saw in chapter 1 that weighting cannot cure NMAR. It can fail under MAR too, in two ways.
 #
 # ### The response model is wrong
 #
-# Equation (2.2) needs the right $\pi_i$. Suppose that response does not decline smoothly, but drops
-# from 80% to 20% at 16 years of schooling. We take a very large survey, so that any error is bias.
+# Suppose that response does not decline smoothly, but drops from 80% to 20% at 16 years of
+# schooling. We take a very large survey, so that any error we see is bias.
 
 # %%
+rng = np.random.default_rng(seed + 2)
 years = rng.integers(8, 19, 50_000)
-income = (4 * years - 10) * rng.gamma(16, 1 / 16, len(years))
-answers = rng.random(len(years)) < np.where(years >= 16, 0.2, 0.8)
-cliff = pd.DataFrame(
-    {"schooling": years, "income": np.where(answers, income, np.nan)}
-)
+income = (4 * years - 10) * rng.gamma(16, 1 / 16, 50_000)
+responded = rng.random(50_000) < np.where(years >= 16, 0.2, 0.8)
+cliff = pd.DataFrame({"schooling": years, "income": income})
+cliff.loc[~responded, "income"] = np.nan
 
-models = ["1", "schooling", "C(schooling)"]
-fits = {model: bp.ps(bp.CrossSection(cliff, "income", model)) for model in models}
-pd.concat({model: f.summary() for model, f in fits.items()}).droplevel(1).round(2)
+# %%
+fits = {}
+for model in ["1", "schooling", "C(schooling)"]:
+    fits[model] = bp.ps(bp.CrossSection(cliff, "income", model))
+    lower, upper = fits[model].interval()
+    print(f"{model:13} {lower:.1f} to {upper:.1f}")
 
 # %% tags=["prose"]
-wrong, right = fits["schooling"], fits["C(schooling)"]
-assert wrong.interval()[1] < truth and abs(right.estimate - truth) < 4 * right.se
-gap = bp.balance(wrong, "schooling").loc["schooling"]
-assert abs(gap["after"]) < 0.1, "The text says that the gap is inside the limit."
+gap = bp.balance(fits["schooling"], "schooling").loc["schooling"]
 Markdown(f"""
-The model `1`, an intercept alone, is the complete-case analysis. The straight line in schooling
-removes much of the bias, but its interval misses 42: the sandwich measures noise and knows nothing
-of bias. A class for each level gets it right. The fault also shows in the balance: under the
-straight line the weighted respondents have {gap["weighted"]:.1f} years of schooling and the sample
-has {gap["sample"]:.1f}. But that gap is only {abs(gap["after"]):.2f} standard deviations, which is
-inside the usual limit of 0.1. A model can pass that rule of thumb and still be biased.
+The model `1` has only an intercept, so it gives the complete-case answer. The smooth curve in
+`schooling` removes much of the bias, but its interval still misses 42. A standard error measures
+noise, and knows nothing about bias. Only the last model, with a class for each level, can follow
+the drop.
+
+Would a balance check have caught the smooth curve? Its weighted respondents have
+{gap["weighted"]:.1f} years of schooling, where the sample has {gap["sample"]:.1f}. That is a clue,
+but the gap is only {abs(gap["after"]):.2f} standard deviations. So a model can pass the rule of
+thumb and still be biased. [Chapter 9](09_double_robustness.ipynb) adds a second line of defence.
 """)
+
+# %% tags=["check"]
+if seed == 2:
+    classes = fits["C(schooling)"]
+    assert fits["schooling"].interval()[1] < truth, "The smooth curve should miss."
+    assert abs(classes.estimate - truth) < 4 * classes.se, "Classes should find 42."
+    assert abs(gap["after"]) < 0.1, "The text says that the gap is under 0.1."
 
 # %% [markdown]
 # ### Some probabilities are close to zero
 #
-# Now keep the model right but make the slope steeper, so that the most schooled hardly ever answer.
-# Each row below is 500 surveys, analysed with the sandwich.
+# Now keep the model right, but make its slope steeper and steeper, until the most schooled hardly
+# ever answer.
 
 # %%
-steep = {}
-for phi in np.array([[0.45, -0.25], [0.45, -0.5], [0.45, -0.75], [0.45, -1]]):
-    pairs = [
-        analyse(*survey(rng, phi=phi), phi)["fitted, sandwich"] for _ in range(500)
-    ]
-    steep[round(expit(phi @ [1, 5]), 3)] = measures(pairs)
-steep = pd.DataFrame(steep).T.rename_axis("smallest probability")
-steep.round(2) + 0.0
+steep, repeats = {}, samples // 4
+for slope in [-0.25, -0.5, -0.75, -1]:
+    batch = [survey(rng, phi=[0.45, slope]) for _ in range(repeats)]
+    smallest = expit(0.45 + 5 * slope)  # at 18 years of schooling
+    steep[round(smallest, 2)] = [plain.ps(*one) for one in batch]
+
+# %% tags=["hide-input"]
+thinning = pd.DataFrame(steep).apply(measures).T
+thinning.rename_axis("smallest probability").round(2) + 0.0
 
 # %% tags=["prose"]
-worst = steep.iloc[-1]
-assert worst.coverage < 0.9 and worst["mean se"] < worst.sd
+worst = thinning.iloc[-1]
 Markdown(f"""
-The estimate becomes noisy, the standard error falls short of the noise, and the coverage sinks to
-{worst.coverage:.0%}. When the smallest probability is {steep.index[-1]:.0%}, the most schooled
-class is represented by a respondent or two with a huge weight, or more often by nobody. In a survey
-that has nobody, $\\hat\\Sigma$ cannot see what is missing. `bpslib` warns when it sees extreme
-weights, as in the survey below.
+Each row sums up {repeats} surveys. As you read down, the estimate gets noisier, the standard error
+fails to keep up, and the coverage sinks to {worst.coverage:.0%}. In the last row, the most schooled
+class is represented by a respondent or two with a huge weight, or more often by nobody. `bpslib`
+warns you when it sees extreme weights. Here is one such survey.
 """)
 
+# %% tags=["check"]
+if seed == 2:
+    assert worst.coverage < 0.9 and worst["mean se"] < worst.sd, (
+        "The text says that the steepest slope spoils the interval. See the table."
+    )
+
 # %% tags=["warns"]
-x_s, delta_s, y_s = survey(rng, phi=np.array([0.45, -1]))
-thin = pd.DataFrame(
-    {"schooling": x_s[:, 1] + 13, "income": np.where(delta_s, y_s, np.nan)}
-)
+rng = np.random.default_rng(seed + 3)
+thin_x, thin_answers = survey(rng, phi=[0.45, -1])
+thin = pd.DataFrame({"schooling": thin_x[:, 1], "income": thin_answers})
 thin_fit = bp.ps(bp.CrossSection(thin, "income", "schooling"))
 
-# %%
+# %% tags=["slide"]
 bp.plots.overlap(thin_fit)
 plt.show()
 
@@ -640,21 +698,20 @@ plt.show()
 # nonrespondents near zero, with few of either in the other's territory. -->
 
 # %% [markdown]
-# Take the warning seriously: the survey holds little information about those people, and no formula
-# can supply it. [Chapter 20](20_when_to_trust.ipynb) maps how far the intervals can be trusted,
-# and tries a small-sample correction of $\hat\Sigma$, the option `correction=`.
+# Such a survey holds very little information about the people on the left.
+# [Chapter 20](20_when_to_trust.ipynb) maps how far the intervals can be trusted.
 #
 # ## Summary
 #
-# - The PS estimator weights each respondent by the inverse of a fitted response probability. It
-#   needs MAR, positivity and a correct response model, but no model for the outcome.
+# - The PS estimator weights each respondent by one over a fitted response probability. It needs
+#   MAR, positivity and a correct response model. It needs no model for the outcome.
 # - The response model and the target form one stack of equations, $U_n(\zeta) = 0$.
 # - The error in the root is the noise in the equations divided by their slope. That gives the
-#   sandwich, $A^{-1} \hat\Sigma (A^{-1})' / n$.
-# - Fitted weights correct chance imbalance as well as systematic imbalance, so in large samples
-#   they are at least as precise as the true ones. Under a correct model, treating them as known
-#   overstates the variance.
-# - Check balance and overlap, because a standard error cannot reveal a bias.
+#   sandwich variance.
+# - Fitted weights correct chance imbalance too, so in large samples they are at least as precise as
+#   the true ones.
+# - A wrong response model causes a bias that the standard error does not show. Probabilities near
+#   zero make the interval too short.
 #
 # ## Exercises
 
@@ -663,7 +720,8 @@ plt.show()
 #
 # *Easy; derivation, code.* Let $x_i$ consist of one 0/1 indicator for each class, with no
 # intercept. Such a model is called **saturated**. Show from the score equation that the fitted
-# probability in a class is its response rate. Confirm it with `fit_response`.
+# probability in a class is its response rate. Confirm it with `plain.fit_response(x, delta)`,
+# making the indicators with `pd.get_dummies`.
 
 # %% [markdown]
 # #### Solution
@@ -671,119 +729,198 @@ plt.show()
 # %% [markdown]
 # Everyone in class $g$ has the same probability $\pi_g$. The score equation for that class's
 # indicator is $\sum_{i \in g} (\delta_i - \pi_g) = 0$, so $\hat\pi_g$ is the number who answered
-# over the number asked. Its inverse is the weight of chapter 1.
+# over the number asked. One over that is the weight of chapter 1.
 
 # %%
 indicators = pd.get_dummies(data.schooling).to_numpy(float)
+fitted = expit(plain.fit_response(indicators, delta))
 rates = data.income.notna().groupby(data.schooling).mean()
-assert np.allclose(expit(fit_response(indicators, delta)), rates)
+print(fitted.round(2), rates.to_numpy().round(2), sep="\n")
+
+# %% tags=["check"]
+assert np.allclose(fitted, rates), "These should be equal. Is there an intercept?"
+
+# %% [markdown]
+# The two rows are the same.
 
 # %% [markdown]
 # ### Exercise 2.2: Another target
 #
 # *Easy; code.* Estimate the share of the town that earns over 60 thousand dollars, with its
-# standard error, using only this chapter's functions. Check it with `bpslib`, and compare it with
-# the share among the respondents. Do the weights need to be fitted again?
+# standard error, using `plain.ps`. Check it with `bpslib`, and compare it with the share among the
+# respondents. Do the weights change?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# A share is the mean of a 0/1 outcome. The response model does not involve the outcome, so the same
-# weights serve. When you make the new column, take care that a blank stays blank: `NaN > 60` is
-# `False`, which would turn every nonrespondent into a respondent with a low income.
+# A share is the mean of a 0/1 outcome. The response model does not involve the outcome, so the
+# weights stay the same. Take care that a blank stays blank: `NaN > 60` is `False`, which would turn
+# every nonrespondent into a respondent with a low income.
 
 # %%
-high = 1.0 * (y > 60)
-share = np.average(high, weights=weight)
-share_se = np.sqrt(sandwich(np.append(phi_hat, share), x, delta, high)[-1, -1])
+high = np.where(delta, y > 60, np.nan)
+share, share_se = plain.ps(x, high)
+library = bp.ps(bp.CrossSection(data.assign(high=high), "high", "schooling"))
+print(f"by hand     {share:.3f} (se {share_se:.3f})")
+print(f"bpslib      {library.estimate:.3f} (se {library.se:.3f})")
+print(f"respondents {np.nanmean(high):.3f}")
 
-marked = data.assign(high=np.where(delta, high, np.nan))
-check = bp.ps(bp.CrossSection(marked, "high", "schooling"))
-assert np.allclose([check.estimate, check.se], [share, share_se])
-print(
-    f"weighted {share:.3f} (se {share_se:.3f}), respondents {high[delta].mean():.3f}"
+# %% tags=["check"]
+assert np.allclose([library.estimate, library.se], [share, share_se]), (
+    "The two shares differ. Does `high` keep its blanks?"
 )
 
 # %% [markdown]
-# In relative terms the correction is much larger than for the mean, because high earners are
-# concentrated in the classes that answer least.
+# In proportion, the correction is much larger than it was for the mean. High earners are
+# concentrated in the very classes that answer least.
 
 # %% [markdown]
 # ### Exercise 2.3: Which covariates belong in the model?
 #
-# *Medium; code, interpretation.* Simulate a survey of 20,000 in which `a` affects only the outcome
-# and `b` affects only response. With or without either covariate, the estimate then has no bias in
-# large samples. Predict how adding each covariate changes the standard error, and then find out.
+# *Medium; code, interpretation.* Simulate a survey of 20,000 with two independent covariates, in
+# which `a` affects only the outcome and `b` affects only response. There is then no bias to remove.
+# Predict how adding each covariate to the response model changes the standard error, and then find
+# out.
 
 # %% [markdown]
 # #### Solution
 
 # %%
 a, b, noise = rng.normal(size=(3, 20_000))
-answers = rng.random(20_000) < expit(0.5 + 0.7 * b)
-made = pd.DataFrame(
-    {"a": a, "b": b, "y": np.where(answers, 20 * a + 10 * noise, np.nan)}
-)
-errors = pd.Series(
-    {m: bp.ps(bp.CrossSection(made, "y", m)).se for m in ["1", "a", "b", "a + b"]}
-)
-assert errors["a"] < errors["1"] < errors["b"] and errors["a + b"] < errors["b"]
-errors.round(3).to_frame("se")
+responded = rng.random(20_000) < expit(0.5 + 0.7 * b)
+outcome = np.where(responded, 20 * a + 10 * noise, np.nan)
+made = pd.DataFrame({"a": a, "b": b, "y": outcome})
+
+# %%
+se_of = {}
+for model in ["1", "a", "b", "a + b"]:
+    se_of[model] = bp.ps(bp.CrossSection(made, "y", model)).se
+    print(f"{model:6} se {se_of[model]:.3f}")
+
+# %% tags=["check"]
+if seed == 2:
+    assert se_of["a"] < se_of["1"] < se_of["b"] > se_of["a + b"], (
+        "The text says that `a` lowers the standard error and `b` raises it."
+    )
 
 # %% [markdown]
-# Adding `a` lowers the standard error, although its true coefficient is zero. It adds a regressor
-# to the regression of $v_i$ on $s_i$, which shrinks the residual. Adding `b` raises it: the weights
-# become unequal, and they correct nothing that matters to the outcome. This does not contradict
-# proposition 2.1, which compares fitted and true values of the *same* probabilities. Adding `b`
-# changes which probabilities we are estimating. So include what predicts both response and the
-# outcome, to remove bias, and, if the sample is large, what predicts only the outcome, to gain
-# precision. Predicting response superbly is not the aim.
+# Adding `a` lowers the standard error, although its true coefficient is zero. It lets the weights
+# correct a chance imbalance in something that matters to the outcome. Adding `b` raises the
+# standard error, because the weights become unequal and correct nothing that matters. (This does
+# not contradict proposition 2.1, which compares fitted and true values of the *same*
+# probabilities.) So the best response model here is not the one that predicts response best.
 
 # %% [markdown]
 # ### Exercise 2.4: The price of nonresponse
 #
-# *Hard; derivation, code.* Let $m(x) = E(y \mid x)$. For a saturated response model, show that the
-# influence function is $m(x) - \theta + \delta \{y - m(x)\} / \pi$, and hence that
+# *Hard; derivation, code.* Let $m(x)$ and $\sigma^2(x)$ be the mean and variance of $y$ given $x$.
+# For a saturated response model, use equation (2.10) to find $\kappa$, and show that
+# $n \operatorname{Var}(\hat\theta)$ is
 #
 # $$
-# n \operatorname{Var}(\hat\theta) = \operatorname{Var}(y)
-# + E\left\{ \frac{1 - \pi}{\pi} \operatorname{Var}(y \mid x) \right\}.
+# \operatorname{Var}(y) + E\left\{ \frac{1 - \pi}{\pi}\, \sigma^2(x) \right\}.
 # $$
 #
-# Evaluate this for the town, where $\operatorname{Var}(y \mid x) = m(x)^2 / 16$. How much would a
-# saturated model gain over the two-parameter one?
+# Evaluate this for the town, where $\sigma^2(x) = m(x)^2 / 16$. How much would a saturated model
+# gain over our model with two coefficients?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
 # With indicators for covariates, $\Sigma_{11}$ is diagonal. If class $g$ holds a share $p_g$ of the
-# population, equation (2.10) gives $p_g \pi_g (1 - \pi_g)$ for its entry of $\Sigma_{11}$, and
-# $p_g (1 - \pi_g)(m_g - \theta)$ for its entry of $\Sigma_{21}$. So
-# $\kappa_g = (m_g - \theta) / \pi_g$, and
+# population, its entry of $\Sigma_{11}$ is $p_g \pi_g (1 - \pi_g)$, and its entry of $\Sigma_{21}$
+# is $p_g (1 - \pi_g)(m_g - \theta)$. So $\kappa_g = (m_g - \theta) / \pi_g$, and
 #
 # $$
-# v - \kappa s = \frac{\delta}{\pi} (y - \theta) - \frac{\delta - \pi}{\pi} (m - \theta)
-# = (m - \theta) + \frac{\delta}{\pi} (y - m).
+# v - \kappa s = (m - \theta) + \frac{\delta}{\pi} (y - m).
 # $$
 #
-# Under MAR the second term has mean zero given $x$, so the two are uncorrelated, and the variance
-# is $\operatorname{Var}(m) + E\{\operatorname{Var}(y \mid x) / \pi\}$. Substituting
-# $\operatorname{Var}(m) = \operatorname{Var}(y) - E\{\operatorname{Var}(y \mid x)\}$ gives the
-# result.
+# Under MAR the second term has mean zero given $x$, so the two terms are uncorrelated, and the
+# variance is $\operatorname{Var}(m) + E(\sigma^2 / \pi)$. Now substitute
+# $\operatorname{Var}(m) = \operatorname{Var}(y) - E(\sigma^2)$.
 
 # %%
 levels = np.arange(8, 19)
-m, pi = 4 * levels - 10, expit(true_phi[0] + true_phi[1] * (levels - 13))
-everyone = m.var() + np.mean(m**2 / 16)
-saturated = everyone + np.mean((1 - pi) / pi * m**2 / 16)
-sds = [np.sqrt(everyone / n), np.sqrt(saturated / n), predicted[1], predicted[0]]
-assert sds == sorted(sds)
-rows = ["full response", "saturated model", "two parameters", "true weights"]
-pd.DataFrame({"sd": sds}, index=rows).round(2)
+m, pi = 4 * levels - 10, expit(0.45 - 0.25 * (levels - 13))
+var_y = m.var() + np.mean(m**2 / 16)
+price = np.mean((1 - pi) / pi * m**2 / 16)
+complete, saturated = np.sqrt(np.array([var_y, var_y + price]) / 500)
+
+# %% tags=["prose"]
+Markdown(f"""
+The standard deviation would be {complete:.2f} with full response, and is {saturated:.2f} with a
+saturated model. We pay only for the part of the outcome that the covariates cannot predict. Our two
+coefficients gave {predicted[1]:.2f}, so here there is almost nothing more to gain. When there is,
+the methods of [chapter 6](06_optimal_estimation.ipynb) can recover some of it.
+""")
+
+# %% tags=["check"]
+if seed == 2:
+    assert abs(predicted[1] / saturated - 1) < 0.03, (
+        "The text says that a saturated model gains almost nothing."
+    )
 
 # %% [markdown]
-# With a saturated model we pay only for the part of the outcome that the covariates cannot predict.
-# Here two parameters already collect nearly all of that gain. When they do not, the methods of
-# [chapter 6](06_optimal_estimation.ipynb) can recover more of it.
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** You fit a correct response model, and then treat the weights as known. In a
+# large sample, what happens to your interval?
+#
+# <details><summary>It is too short, because it ignores a source of error.</summary>
+#
+# **No.** That is the mayor's guess. Fitting the weights removes error, by correcting chance
+# imbalance.
+#
+# </details>
+# <details><summary>It is centred in the wrong place.</summary>
+#
+# **No.** The estimate is the same either way. Only the standard error changes.
+#
+# </details>
+# <details><summary>It tends to be too long.</summary>
+#
+# **Yes.** It has the length that suits the true weights, and the fitted ones do at least as well.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Which of these does the PS estimator need?
+#
+# <details><summary>A correct model for who responds.</summary>
+#
+# **Yes.** The weights undo the nonresponse only if they come from the right probabilities.
+#
+# </details>
+# <details><summary>Outcomes that are normally distributed.</summary>
+#
+# **No.** The town's incomes are skewed. It is the *average* of the contributions that is nearly
+# normal.
+#
+# </details>
+# <details><summary>An outcome that is linear in the covariates.</summary>
+#
+# **No.** The town's happens to be, but equation (2.2) never used that.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A huge weighted survey reports a tiny standard error. What does that tell you?
+#
+# <details><summary>The estimate is close to the truth.</summary>
+#
+# **No.** Our survey of 50,000 had a short interval that missed, because its model was wrong.
+#
+# </details>
+# <details><summary>A repeat would give much the same estimate.</summary>
+#
+# **Yes.** A standard error measures the change from survey to survey. They could all share a bias.
+#
+# </details>
+# <details><summary>The response model must fit the data very well indeed.</summary>
+#
+# **No.** The standard error shrinks as the sample grows, whether the model is right or wrong.
+#
+# </details>

@@ -13,32 +13,31 @@
 # %% [markdown]
 # # Why the posterior is calibrated
 #
-# In [chapter 3](03_bayesian_propensity_score.ipynb) we added noise to some equations, solved them,
-# and called the solutions a posterior distribution. Its interval all but matched the one from the
-# sandwich variance. Was that luck? If not, how large must a sample be for the two to agree, and
-# what can keep them apart?
+# A sceptical colleague has read [chapter 3](03_bayesian_propensity_score.ipynb). "You made up some
+# noise, added it to your equations, and called the result a posterior. Why should noise that *you*
+# made up tell us how far the estimate is from the *truth*?"
 #
-# This chapter answers with the theory in section 4 and appendices A and B of
-# [Sang and Kim (2017)](../book/bibliography.md#sangkim). By its end you will be able to check the
-# paper's nine conditions on a problem of your own, prove that the draws become normal, and say in
-# what sense their mean and variance can be trusted. Experiments check the proof as it goes.
+# It is a fair question, and section 4 of [Sang and Kim (2017)](../book/bibliography.md#sangkim)
+# answers it with a theorem. We shall see the answer in one picture, and then prove it. By the end
+# you will be able to say why BPS intervals cover, check the paper's nine conditions on a problem of
+# your own, and explain why we report the median of the draws and not their mean.
 #
-# > **Skippable.** Later chapters need only the conclusion. In large samples the BPS posterior is
-# > close to a normal distribution with the PS estimate as its centre and the sandwich as its
-# > variance, so its 95% interval covers about 95% of the time, if the response model is right.
-# > To follow the proof you need Taylor's theorem, the central limit theorem, dominated convergence
-# > and the contraction mapping theorem.
+# > **Skippable.** Later chapters need only the first section. The proof uses Taylor's theorem, the
+# > central limit theorem, dominated convergence and the contraction mapping theorem. If you have
+# > not met the last two, read the words at the start of each step and look at the figures.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -54,484 +53,489 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import bpslib as bp
+from bpslib import plain
 from bpslib import simulation as sim
 
 bp.plots.use_style()
-COLOURS = bp.plots.COLOURS
+colour = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
-# ## The objects
-#
-# Each of $n$ independent units contributes a vector $u_i(\zeta)$ with as many entries, $p$, as the
-# parameter $\zeta = (\phi, \theta)$. Everything else is made from these contributions.
-#
-# | | In the sample | In the population |
-# | --- | --- | --- |
-# | Equations | $U_n(\zeta) = n^{-1}\sum_i u_i(\zeta)$ | $\eta(\zeta) = E\,u_i(\zeta)$ |
-# | Root | $\hat\zeta$ | $\zeta_0$ |
-# | Derivative | $A_n(\zeta) = \partial U_n/\partial\zeta'$ | $\partial\eta/\partial\zeta'$ |
-# | Spread | $\hat\Sigma(\zeta) = n^{-1}\sum_i u_iu_i'$ | $\Sigma(\zeta) = \operatorname{Var}u_i$ |
-# | Those two, at the root | $\hat A$, $\hat\Sigma$ | $A_0$, $\Sigma_0$ |
-# | Sandwich | $\hat V=\hat A^{-1}\hat\Sigma(\hat A^{-1})'$ | $V_0=A_0^{-1}\Sigma_0(A_0^{-1})'$ |
-#
-# The expectation in $\eta(\zeta)$ is always over the one true population. Only the argument moves,
-# so $\eta(\zeta)$ measures how badly a candidate $\zeta$ fits. A BPS draw is
-#
-# $$
-# \eta^* \sim N(0, \hat\Sigma/n), \qquad U_n(\zeta^*) = \eta^*. \tag{4.1}
-# $$
-#
-# Two kinds of chance are at work, and the proof keeps them apart. The *sample* is random, and
-# $\to_p$, $O_p$ and $o_p$ refer to that: $O_p(1/n)$ is a quantity that stays bounded in probability
-# when multiplied by $n$, and $o_p(1)$ is one that tends to zero in probability. With the sample
-# held fixed, the *draw* is random, and we write $P^*$, $E^*$ and $\operatorname{Var}^*$ for that.
-#
-# ### A population to experiment on
+# ## The answer in one picture
 #
 # > **Synthetic data.** Units fall evenly into five bands, $x = -2, \dots, 2$. The outcome is
-# > $10 - 2x + x^2$ plus normal noise of variance 4, so $\theta_0 = 12$. A unit responds with
-# > probability $\operatorname{expit}(0.5 + 0.6x)$.
+# > $10 - 2x + x^2$ plus normal noise, so its true mean is 12. Units with a larger $x$ respond more
+# > often.
+
 
 # %%
-bands = np.arange(-2.0, 3.0)
-terms = np.column_stack([np.ones(5), bands])
-zeta_0 = np.array([0.5, 0.6, 12.0])
-
-
 def survey(n, rng):
-    x = rng.choice(bands, n)
+    x = rng.choice([-2.0, -1, 0, 1, 2], n)
     y = 10 - 2 * x + x**2 + rng.normal(0, 2, n)
     responds = rng.random(n) < expit(0.5 + 0.6 * x)
     return pd.DataFrame({"x": x, "y": np.where(responds, y, np.nan)})
 
 
 # %% [markdown]
-# Our equations are the usual ones, the logistic score $(\delta_i - \pi_i)(1, x_i)'$ stacked on
-# $\delta_i(y_i - \theta)/\pi_i$. They depend on the data only through four totals in each band,
-# those of $1$, $\delta$, $\delta y$ and $\delta y^2$. So a draw costs the same at any sample size,
-# and putting expected totals in place of observed ones gives the right-hand column of the table.
-
+# Two quite different kinds of chance are at work. Nature chooses the *sample*, and that makes the
+# estimate miss the truth. We can see this only by taking many samples.
 
 # %%
+samples = 150 if in_browser else 600
+rng = np.random.default_rng(seed)
+many = [bp.CrossSection(survey(500, rng), "y", "x") for _ in range(samples)]
+estimates = np.array([bp.ps(sample).estimate for sample in many])
+errors = estimates - 12
+
+# %% [markdown]
+# Then, with one sample in hand, *we* choose the perturbations, and that makes the draws scatter
+# around the estimate. This is all that a real analyst gets to see.
+
+# %%
+first = bp.bps(many[0], rng=rng)
+scatter = first.draws["y"] - estimates[0]
+
+# %% tags=["hide-input", "slide"]
+fig, axes = plt.subplots(2, 1, sharex=True, sharey=True, figsize=(6.4, 4))
+panels = {
+    f"Estimate minus truth, in {samples} samples": (errors, colour["PS"]),
+    "Draw minus estimate, in one sample": (scatter, colour["BPS"]),
+}
+for ax, (title, (values, shade)) in zip(axes, panels.items(), strict=True):
+    ax.hist(values, np.linspace(-0.9, 0.9, 26), density=True, color=shade)
+    ax.text(0.98, 0.7, f"sd {values.std():.2f}", ha="right", transform=ax.transAxes)
+    ax.set(title=title, ylabel="Density")
+axes[1].set_xlabel("Difference (units of y)")
+plt.show()
+
+# %% [markdown]
+# **Figure.** The errors that we want to know about (top) and the scatter that we can compute
+# (bottom) have nearly the same distribution.
+# <!-- alt: Two bell-shaped histograms, one above the other, both centred on zero and of nearly the
+# same width. -->
+
+# %% [markdown]
+# Why should they match? Write $\zeta_0$ for the truth, $\hat\zeta$ for the estimate and $\zeta^*$
+# for a draw, which we make by
+#
+# $$
+# \begin{gathered}
+# \eta^* \sim N(0, \hat\Sigma/n), \\
+# U_n(\zeta^*) = \eta^*.
+# \end{gathered}
+# \tag{4.1}
+# $$
+#
+# Near the truth the equations are almost straight, with a matrix of slopes $A_0$.
+
+# %% [markdown] tags=["slide"]
+# $$
+# \begin{aligned}
+# \hat\zeta - \zeta_0 &\approx -A_0^{-1}U_n(\zeta_0), \\
+# \zeta^* - \hat\zeta &\approx A_0^{-1}\eta^*.
+# \end{aligned}
+# \tag{4.2}
+# $$
+#
+# We made our noise $\eta^*$ to imitate nature's noise $U_n(\zeta_0)$. Both are symmetric, and both
+# pass through the same matrix. So the draws scatter around the estimate just as the estimate
+# scatters around the truth.
+
+# %% [markdown]
+# An interval that holds 95% of the draws should therefore catch the truth in 95% of samples. Let us
+# count.
+
+# %%
+caught = 0
+for sample in many:
+    draws = bp.bps(sample, draws=1000, rng=rng).draws["y"]
+    lower, upper = draws.quantile([0.025, 0.975])
+    caught += lower < 12 < upper
+
+# %% tags=["prose"]
+Markdown(f"""
+It does so in {caught / samples:.1%} of them, with a Monte Carlo standard error of
+{100 * np.sqrt(0.95 * 0.05 / samples):.1f} points. That is the answer for our colleague. The rest of
+the chapter says exactly what "almost straight" has to mean, and what happens when it fails.
+""")
+
+# %% tags=["hide-input"]
+# A fast copy of this chapter's equations, for the experiments below. They depend on
+# the data only through a table of four totals in each band.
+bands = np.arange(-2.0, 3.0)
+terms = np.column_stack([np.ones(5), bands])
+zeta_0 = np.array([0.5, 0.6, 12.0])
+order = ["response:Intercept", "response:x", "y"]
+
+
 def totals(data):
+    """Return the totals of 1, delta, delta y and delta y^2, divided by n."""
     band, y = (data["x"] + 2).astype(int), data["y"].fillna(0)
     columns = [np.ones(len(y)), data["y"].notna(), y, y**2]
     return np.array([np.bincount(band, c, minlength=5) for c in columns]) / len(y)
 
 
-chance, level = expit(terms @ zeta_0[:2]), 10 - 2 * bands + bands**2
-population = np.array([np.ones(5), chance, chance * level, chance * (level**2 + 4)])
-population /= 5
-
-# %% [markdown]
-# A `table` below is one such set of totals, from a sample or from the population. Next come $U_n$
-# and $A_n$, for many values of $\zeta$ at once, and Newton's method to solve equation (4.1).
-
-
-# %%
 def equations(zetas, table):
     """Return U (B, 3) and its derivative (B, 3, 3) at each row of zetas."""
-    units, answered, total, _ = table
+    asked, answered, total, _ = table
     pi = expit(zetas[:, :2] @ terms.T)
     weighted = (total - answered * zetas[:, 2:]) / pi
     A = np.zeros((len(zetas), 3, 3))
-    A[:, :2, :2] = -(terms.T * (units * pi * (1 - pi))[:, None]) @ terms
+    A[:, :2, :2] = -(terms.T * (asked * pi * (1 - pi))[:, None]) @ terms
     A[:, 2, :2] = -(weighted * (1 - pi)) @ terms
     A[:, 2, 2] = -(answered / pi).sum(axis=1)
-    return np.column_stack([(answered - units * pi) @ terms, weighted.sum(1)]), A
+    return np.column_stack([(answered - asked * pi) @ terms, weighted.sum(1)]), A
 
 
 def solve(etas, table, start):
+    """Solve U = eta for each row of etas, by Newton's method."""
     zetas = np.tile(start, (len(etas), 1))
     for _ in range(20):
         U, A = equations(zetas, table)
         if np.abs(U - etas).max() < 1e-11:
             return zetas
         zetas -= np.linalg.solve(A, (U - etas)[..., None])[..., 0]
-    raise RuntimeError("An equation was not solved.")
+    raise ArithmeticError("An equation has no root. Use a larger sample.")
 
 
-# %% [markdown]
-# The last piece finds the root, and the spread and sandwich there.
-
-
-# %%
 def at_root(table):
     """Return the root, Sigma and the sandwich V."""
     zeta = solve(np.zeros((1, 3)), table, zeta_0)[0]
-    units, answered, total, squares = table
+    asked, answered, total, squares = table
     pi, theta = expit(terms @ zeta[:2]), zeta[2]
     Sigma = np.empty((3, 3))
-    Sigma[:2, :2] = terms.T * (answered * (1 - 2 * pi) + units * pi**2) @ terms
+    Sigma[:2, :2] = terms.T * (answered * (1 - 2 * pi) + asked * pi**2) @ terms
     Sigma[2, :2] = Sigma[:2, 2] = (total - answered * theta) * (1 / pi - 1) @ terms
-    Sigma[2, 2] = (
+    Sigma[2, 2] = np.sum(
         (squares - 2 * theta * total + theta**2 * answered) / pi**2
-    ).sum()
+    )
     bread = np.linalg.inv(equations(zeta[None], table)[1][0])
     return zeta, Sigma, bread @ Sigma @ bread.T
 
 
-root, _, V_0 = at_root(population)
-assert np.allclose(root, zeta_0)
+# Expected totals, in place of observed ones, give the population's equations.
+chance, level = expit(terms @ zeta_0[:2]), 10 - 2 * bands + bands**2
+population = np.array([np.ones(5), chance, chance * level, chance * (level**2 + 4)])
+root, _, V_0 = at_root(population / 5)
+
+# %% tags=["check"]
+data = survey(400, np.random.default_rng(seed))
+ps = bp.ps(bp.CrossSection(data, "y", "x"))
+assert np.allclose(root, zeta_0), (
+    "`population` and `zeta_0` must describe `survey`."
+)
+assert np.allclose(
+    ps.covariance.loc[order, order], at_root(totals(data))[2] / 400
+), (
+    "The fast copy disagrees with bp.ps. It needs x to take the five values in `bands`."
+)
+if seed == 1:
+    low, high = sim.coverage_band(samples)
+    assert low <= caught / samples <= high, "Coverage should be near 95%."
+    assert stats.kstest(errors / np.sqrt(V_0[2, 2] / 500), "norm").pvalue > 1e-4, (
+        "The errors should be normal, with the population's sandwich variance."
+    )
 
 # %% [markdown]
-# The population's root is the truth, as it should be. Before relying on this code we compare it
-# with the library: the estimate, the sandwich, and the draws themselves. Each library draw solves
-# the equations for some $\eta^*$, and those $\eta^*$ should have covariance $\hat\Sigma/n$.
-
-# %%
-data = survey(400, np.random.default_rng(1))
-sample, table = bp.CrossSection(data, outcome="y", response="x"), totals(data)
-zeta_hat, Sigma_hat, V_hat = at_root(table)
-order = ["response:Intercept", "response:x", "y"]
-
-ps = bp.ps(sample)
-assert np.isclose(ps.estimate, zeta_hat[2])
-assert np.allclose(ps.covariance.loc[order, order], V_hat / 400)
-
-etas, _ = equations(bp.bps(sample, rng=1).draws[order].to_numpy(), table)
-white = np.linalg.solve(np.linalg.cholesky(Sigma_hat / 400), etas.T)
-assert np.allclose(np.cov(white), np.eye(3), atol=4 * np.sqrt(2 / 4000))
-
-# %% [markdown]
-# All three agree, the last within four Monte Carlo standard errors.
+# ## Notation
+#
+# Each of $n$ independent units makes a contribution $u_i(\zeta)$. Everything that we compute from
+# the sample has a counterpart in the population.
+#
+# | | Sample | Population |
+# | --- | --- | --- |
+# | Equations | $U_n(\zeta)$ | $\eta(\zeta) = E\,u_i(\zeta)$ |
+# | Their root | $\hat\zeta$ | $\zeta_0$ |
+# | Their slope | $A_n(\zeta)$ | $\partial\eta / \partial\zeta$ |
+# | Variance of $u_i$ | $\hat\Sigma(\zeta)$ | $\Sigma(\zeta)$ |
+# | Slope and variance at the root | $\hat A$, $\hat\Sigma$ | $A_0$, $\Sigma_0$ |
+# | Sandwich, times $n$ | $\hat V$ | $V_0$ |
+#
+# For nature's chance, $\to_p$ means "tends in probability to". A quantity is $o_p(1)$ if it tends
+# in probability to zero, and $O_p(1/n)$ if $n$ times it stays bounded in probability. For our own
+# chance, with the sample held fixed, we write $P^*$, $E^*$ and $\operatorname{Var}^*$. The norm
+# $\|\cdot\|$ of a vector is its length, and that of a matrix is the most that it can stretch a
+# vector.
+#
+# Lastly, $N_n$ is a ball around $\zeta_0$ whose radius $r_n$ shrinks, but more slowly than the
+# standard error. That is, $r_n \to 0$ and $\sqrt n\,r_n \to \infty$; think of $r_n = n^{-1/4}$. We
+# want it small enough for the equations to be nearly straight inside it, and large enough to hold
+# nearly every draw.
 #
 # ## The nine conditions
 #
-# The conditions keep the paper's numbers, but are in our words. Where the paper states C7 for each
-# $\zeta$, we ask for it uniformly, because we apply it at the random point $\hat\zeta$. Several
-# conditions concern a ball $N_n$ about $\zeta_0$ whose radius $r_n$ shrinks, but more slowly than
-# the standard error: $r_n \to 0$ and $\sqrt n\,r_n \to \infty$. Think of $r_n = n^{-1/4}$. The
-# ball is small enough for the equations to be nearly linear on it, and large enough to hold nearly
-# every draw. For a vector, $\|\cdot\|$ is its length; for a matrix, it is the largest factor by
-# which the matrix stretches a vector.
+# The best way to understand a condition is to see what it rules out, so each comes with an example.
+# The numbers are the paper's and the words are ours. The first five make the estimate behave.
 #
-# ### For the estimate
+# > **Condition C1 (the equations settle).** The largest value of $\|U_n(\zeta) - \eta(\zeta)\|$,
+# > over all $\zeta$, tends in probability to zero.
 #
-# > **Condition C1 (the equations settle).** $\sup_\zeta \|U_n(\zeta) - \eta(\zeta)\| \to_p 0$,
-# > the supremum being over the parameter space.
-#
-# This is a law of large numbers for the whole function. *It fails* for the mean of incomes whose
-# Pareto tail is so heavy that there is no mean to settle on. It also fails for our own equations
-# unless the parameter space is bounded, because $1/\pi_i$ magnifies sampling error without limit as
-# the intercept falls. Read it as a statement about a bounded set.
+# This is a law of large numbers, and it fails for incomes whose tail is so heavy that they have no
+# mean. For our equations we must also keep $\zeta$ in a bounded set, since $1/\pi$ has no limit.
 #
 # > **Condition C2 (one estimate).** $U_n$ is continuous and, with probability tending to one, has
 # > exactly one root.
 #
-# There must be something to report, and no choice about it. *It fails* for a median, whose equation
-# is a step function. It also fails when some category of the population always responds: the
-# category's coefficient runs to infinity and the score never reaches zero.
+# This fails for a median, whose equation moves in jumps. It also fails if some category of the
+# population always responds, since its coefficient then runs off to infinity.
 #
 # > **Condition C3 (one truth).** $\eta(\zeta) = 0$ only at $\zeta_0$.
 #
-# This is identification: unlimited data would single out one value. *It fails* when the response
-# model holds age, year of birth and an intercept in a survey made on one day. Less obviously, it
-# fails when response may depend on the outcome and nothing reveals by how much, the subject of
-# [chapter 10](10_nonignorable.ipynb).
+# Unlimited data must single out one value. They cannot if the response model has an intercept, age
+# and year of birth, since any one of those can be made from the other two.
 #
-# > **Condition C4 (a steady slope).** On $N_n$, $U_n$ is continuously differentiable, and
-# > $\sup_{N_n}\|A_n(\zeta) - A_0\| \to_p 0$, where $A_0$ is invertible. Second derivatives are
-# > finite.
+# > **Condition C4 (a steady slope).** On $N_n$, $U_n$ has continuous first derivatives and finite
+# > second ones. The largest value of $\|A_n(\zeta) - A_0\|$ there tends in probability to zero, and
+# > $A_0$ is invertible.
 #
-# A change in the parameter must show up in the equations, in proportion. *It fails* for
-# $u_i = y_i - \theta^3$ when $E\,y = 0$. The root is unique, but the slope there is zero, and
-# $\hat\theta = \bar y^{1/3}$ converges at the rate $n^{-1/6}$ to a shape with two humps. In
-# practice the slope is more often nearly zero than exactly so, as with the weak instruments of
-# [chapter 11](11_data_augmentation.ipynb).
+# We are going to divide by the slope, so it must not be zero. It is zero for $u_i = y_i - \theta^3$
+# when $y$ has mean zero, and the estimate $\bar y^{1/3}$ then has two humps, however large the
+# sample.
 #
 # > **Condition C5 (normal noise).** For $\zeta$ in $N_n$, $\sqrt n\{U_n(\zeta) - \eta(\zeta)\}$
 # > tends in distribution to $N(0, \Sigma(\zeta))$, and $\Sigma(\zeta)$ is positive definite.
 #
-# For independent units this is the central limit theorem, which needs a finite variance. The
-# weighted equation has variance $E\{(y - \theta_0)^2/\pi\}$, so *it fails* when response
-# probabilities near zero are too common. Extreme weights are the symptom, and exercise 4.3 shows
-# the cost.
+# This is the central limit theorem, which needs a finite variance. Our weighted equation has the
+# variance $E\{(y - \theta_0)^2/\pi\}$, which is infinite if tiny response probabilities are too
+# common. Exercise 4.3 shows the damage.
 #
-# ### For the posterior
+# The other four conditions make the posterior behave.
 #
-# > **Condition C6 (an open-minded prior).** The prior density of $\eta$ is positive and Lipschitz
-# > continuous, which means that its slope is bounded.
+# > **Condition C6 (an open-minded prior).** The prior density of $\eta$ is positive and *Lipschitz
+# > continuous*, which means that its slope is bounded.
 #
-# Such a prior is almost constant over a range of a few standard errors, so it drops out. The flat
-# prior qualifies. *It fails* for a uniform prior whose limits exclude the truth. Nor does it
-# describe a prior that is as precise as the survey, since the prior must stay fixed while $n$
-# grows. [Chapter 8](08_priors.ipynb) takes up both bounds and precise priors.
+# Such a prior is almost constant across a few standard errors, so it drops out. A prior that gives
+# no weight to the truth fails. [Chapter 8](08_priors.ipynb) is about priors that do matter.
 #
 # > **Condition C7 (the noise is well estimated).** Uniformly on $N_n$,
 # > $\hat\Sigma(\zeta) = \Sigma(\zeta)\{1 + o_p(1)\}$.
 #
-# The noise that we add must be as large as the noise that sampling added. *It fails* when units
-# come in clusters and $\hat\Sigma$ treats them as independent. The posterior is then still
-# normal, but too narrow; [chapter 15](15_complex_surveys.ipynb) has the repair.
+# Our noise must be as large as nature's. This fails if units come in clusters and we treat them as
+# independent, which [chapter 15](15_complex_surveys.ipynb) repairs. (The word "uniformly" is our
+# addition. We need it because we use the condition at the random point $\hat\zeta$.)
 #
 # > **Condition C8 (the noise changes slowly).** On $N_n$, the determinant of $\Sigma(\zeta)^{-1}$
 # > and its quadratic forms are Lipschitz continuous in $\zeta$.
 #
-# This lets one matrix, computed at $\hat\zeta$, serve for every nearby $\zeta$. *It fails* for a
-# median when many incomes are heaped on it: with $F$ the distribution function, the equation's
-# variance $F(\theta)\{1 - F(\theta)\}$ jumps there. The nearest thing in practice is a trait with
-# only a handful of cases, whose variance differs severalfold between proportions that the data
-# cannot tell apart.
+# This lets us compute one matrix, at $\hat\zeta$, and use it for every draw. It fails for a median
+# when many people report exactly that value, because the variance of the equation jumps there.
 #
 # > **Condition C9 (a way back).** On $N_n$, $U_n$ and $\eta$ are one-to-one, and $\eta$ is
 # > Lipschitz continuous.
 #
-# One $\eta^*$ must not lead to two draws. *It fails* for $u_i = y_i - \theta^2$ at $\theta_0 = 0$,
-# where $\theta$ and $-\theta$ fit equally well. Notice that C9 promises *at most* one solution.
-# That there is a solution at all is something we have to prove.
-#
-# None of the nine says that the response model is right. They are about $\zeta_0$, the root of the
-# population's equations, whatever that may be. Missingness at random and a correct model are what
-# make its last entry the population mean.
+# One perturbation must not lead to two draws. This fails for $u_i = y_i - \theta^2$ near
+# $\theta = 0$, where $\theta$ and $-\theta$ fit equally well.
+
+# %% [markdown] tags=["slide"]
+# None of the nine conditions says that the response model is right! They are all about $\zeta_0$,
+# the root of the population's equations, whatever that may be. We still need MAR and a correct
+# model to make that root the mean that we wanted.
+
+# %% [markdown]
 # ## The theorem
-#
-# > **Theorem 4.1 (normality, concentration and calibration).** Assume C1 to C9, and make draws by
-# > equation (4.1), taking the root in $N_n$ when there is one. Then:
+
+# %% [markdown] tags=["slide"]
+# > **Theorem 4.1.** Assume C1 to C9, and take each draw's root in $N_n$ when there is one. As $n$
+# > grows:
 # >
-# > (a) The posterior and the normal distribution come to agree about every event $B$:
-# >
-# > $$\sup_B \left| P^*(\zeta^* \in B) - N(\hat\zeta, V_0/n)(B) \right| \to_p 0.$$
+# > (a) The total variation distance between the posterior and $N(\hat\zeta, V_0/n)$ tends in
+# > probability to zero.
 # >
 # > (b) The posterior closes in on the truth: $P^*(\zeta^* \in N_n) \to_p 1$.
 # >
-# > (c) For any entry of $\zeta$, the interval between the posterior's $\alpha/2$ and $1 - \alpha/2$
-# > quantiles covers the true value with probability tending to $1 - \alpha$.
+# > (c) The coverage of each equal-tailed $1 - \alpha$ interval tends to $1 - \alpha$.
+
+# %% [markdown]
+# The **total variation distance** between two distributions is the most that they disagree about
+# the probability of any event. Parts (a) and (b) are the paper's theorem 4.1, and (c) is the
+# conclusion that it draws. The proof below is our own, and [Notes on the paper](paper_notes.ipynb)
+# explains why we depart from its appendix B.
 #
-# Parts (a) and (b) are the paper's theorem 4.1, and (c) is the conclusion that it draws. The
-# supremum in (a) is the *total variation distance*. The paper writes that one density tends to
-# another, but both change with $n$, so we have had to choose a meaning. Since $\hat V \to_p V_0$,
-# part (a) holds with $\hat V$ as well.
+# ### Step 1: a nearly straight equation has a nearly straight solution
 #
-# The proof below is ours. Appendix B works out the mean and variance of the draws and concludes
-# that they are normal, but two moments cannot settle a shape, and we shall see that these two need
-# not exist. We prove normality directly and come to the moments afterwards.
-#
-# ## The proof
-#
-# The idea fits in two lines. Near the root the equations are almost linear, and so
-#
-# $$
-# \hat\zeta - \zeta_0 \approx -A_0^{-1}U_n(\zeta_0), \qquad
-# \zeta^* - \hat\zeta \approx A_0^{-1}\eta^*. \tag{4.2}
-# $$
-#
-# Nature's noise $U_n(\zeta_0)$ and our noise $\eta^*$ have nearly the same symmetric distribution,
-# and they pass through the same matrix. The draws therefore scatter about the estimate as the
-# estimate scatters about the truth. What remains is to make "almost linear" exact.
-#
-# ### Step 1: a nearly linear equation has a nearly linear solution
+# Suppose that we stand at a point $c$ and want to solve $U_n(\zeta) = \eta$. If the equations were
+# straight, we would move by $d = A_0^{-1}\{\eta - U_n(c)\}$. The lemma says that if they are nearly
+# straight, there is a solution, and $d$ is nearly the right move.
 #
 # > **Lemma 4.2 (inversion).** Suppose that $\|I - A_0^{-1}A_n(\zeta)\| \le \varepsilon \le 1/2$
-# > throughout the closed ball of radius $\rho$ about a point $c$. Given $\eta$, let
-# > $d = A_0^{-1}\{\eta - U_n(c)\}$. If $\|d\| \le \rho/2$, then $U_n(\zeta) = \eta$ has exactly one
-# > solution in the ball, and it satisfies
-# >
-# > $$\|\zeta - c\| \le 2\|d\|, \qquad \|\zeta - c - d\| \le 2\varepsilon\|d\|.$$
+# > throughout the closed ball of radius $\rho$ around $c$, and that $\|d\| \le \rho/2$. Then
+# > $U_n(\zeta) = \eta$ has exactly one solution in the ball. It is within $2\|d\|$ of $c$, and
+# > within $2\varepsilon\|d\|$ of $c + d$.
 #
 # > **Proof.** Solutions are the fixed points of $T(\zeta) = \zeta - A_0^{-1}\{U_n(\zeta) - \eta\}$.
-# > The derivative of $T$ is $I - A_0^{-1}A_n$, so by the mean value inequality $T$ multiplies
-# > distances within the ball by $\varepsilon$ at most. As $T(c) = c + d$,
+# > The derivative of $T$ is $I - A_0^{-1}A_n$, so within the ball $T$ multiplies distances by at
+# > most $\varepsilon$. Since $T(c) = c + d$,
 # >
-# > $$\|T(\zeta)-c\| \le \|T(\zeta)-T(c)\| + \|d\| \le \varepsilon\|\zeta-c\| + \|d\| \le \rho.$$
+# > $$\|T(\zeta)-c\| \le \varepsilon\|\zeta-c\| + \|d\|,$$
 # >
-# > So $T$ is a contraction of the ball into itself, and has exactly one fixed point. There the
-# > display reads $\|\zeta - c\| \le \|\zeta - c\|/2 + \|d\|$, which is the first bound. The second
-# > follows from $\zeta - c - d = T(\zeta) - T(c)$.
+# > which is at most $\rho$. So $T$ is a contraction of the ball into itself, and has exactly one
+# > fixed point. Putting that point into the inequality gives the first bound. The second follows
+# > from $\zeta - c - d = T(\zeta) - T(c)$.
 #
 # Let $\varepsilon_n$ be the largest value of $\|I - A_0^{-1}A_n(\zeta)\|$ on $N_n$. Condition C4
-# says that $\varepsilon_n \to_p 0$, so the lemma applies with probability tending to one. To see
-# what it describes, take the slope of the response model, its coefficient of $x$. Move that away
-# from its estimate by some standard errors, and watch its score.
+# says that $\varepsilon_n \to_p 0$, so in a large sample the lemma applies. We can see this in
+# three samples. Let us move the response model's coefficient of $x$ away from its estimate, and
+# watch its score.
 
-# %% tags=["hide-input"]
-rng = np.random.default_rng(2)
+# %%
+rng = np.random.default_rng(seed + 1)
 surveys = {n: survey(n, rng) for n in (50, 500, 5000)}
+
+# %% tags=["hide-input", "slide"]
 steps = np.linspace(-4, 4, 81)
 fig, ax = plt.subplots()
 for (n, data), style in zip(surveys.items(), [":", "--", "-"], strict=True):
     table = totals(data)
     zeta, Sigma, V = at_root(table)
-    direction = V[1] / np.sqrt(V[1, 1] * n)
+    direction = V[1] / np.sqrt(
+        V[1, 1] * n
+    )  # the intercept moves too, as in the draws
     score = equations(zeta + np.outer(steps, direction), table)[0][:, 1]
     tangent = equations(zeta[None], table)[1][0, 1] @ direction
-    ax.plot(steps, score / tangent, style, color=COLOURS["BPS"], label=f"n = {n:,}")
-ax.plot(steps, steps, color=COLOURS["Truth"], linewidth=0.8, label="Linear")
-ax.set_xlabel("Slope, less its estimate (standard errors)")
-ax.set_ylabel("Slope's score (scaled)")
+    ax.plot(steps, score / tangent, style, color=colour["BPS"], label=f"n = {n:,}")
+ax.plot(steps, steps, color=colour["Truth"], linewidth=0.8, label="Straight")
+ax.set_xlabel("Coefficient minus its estimate (standard errors)")
+ax.set_ylabel("Its score (scaled)")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** The score for the slope, with the intercept moving as it does on average in the
-# posterior, scaled so that its tangent at the estimate is the diagonal. The curve for the smallest
-# sample flattens to the right: a large enough $\eta^*$ lies above it and has no root.
+# **Figure.** The score, scaled so that its tangent at the estimate is the diagonal. In the smallest
+# sample it flattens out, so a large enough perturbation has no root.
 # <!-- alt: Three rising curves beside a diagonal line. That for 50 units bends well below the line
 # on the right, that for 500 bends slightly, and that for 5,000 almost coincides with it. -->
 
 # %% [markdown]
-# The function itself is no straighter in a large sample. We use less of it, because four standard
-# errors is a shorter distance.
+# The function itself is no straighter in a large sample. We just use less of it, because four
+# standard errors is a shorter distance.
 #
 # ### Step 2: the estimate is normal
 #
-# Use the lemma with $c = \zeta_0$, $\rho = r_n$ and $\eta = 0$, so that
-# $d = -A_0^{-1}U_n(\zeta_0)$. By C3 and C5, $\sqrt n\,d$ tends in distribution to $N(0, V_0)$.
-# Since $\sqrt n\,r_n \to \infty$, the requirement $\|d\| \le r_n/2$ is met with probability tending
-# to one. The lemma then supplies a root, which by C2 is $\hat\zeta$, and says that
-# $\sqrt n(\hat\zeta - \zeta_0)$ differs from $\sqrt n\,d$ by at most
-# $2\varepsilon_n\|\sqrt n\,d\| = o_p(1)$. By Slutsky's theorem,
+# Stand at the truth and walk to the estimate. That is, use the lemma with $c = \zeta_0$,
+# $\rho = r_n$ and $\eta = 0$, so that $d = -A_0^{-1}U_n(\zeta_0)$. By C3 and C5, $\sqrt n\,d$ tends
+# in distribution to $N(0, V_0)$. Since $\sqrt n\,r_n \to \infty$, we have $\|d\| \le r_n/2$ with
+# probability tending to one. The lemma then gives a root, which by C2 is $\hat\zeta$. It also says
+# that $\sqrt n(\hat\zeta - \zeta_0)$ is within $2\varepsilon_n\|\sqrt n\,d\| = o_p(1)$ of
+# $\sqrt n\,d$. So, in distribution,
 #
 # $$
-# \sqrt n(\hat\zeta - \zeta_0) \to N(0, V_0) \quad \text{in distribution.} \tag{4.3}
+# \sqrt n(\hat\zeta - \zeta_0) \to N(0, V_0). \tag{4.3}
 # $$
 #
-# This is the sandwich of [chapter 2](02_propensity_weighting.ipynb). It also puts $\hat\zeta$
-# within $r_n/2$ of $\zeta_0$ with probability tending to one. Then C4 gives $\hat A \to_p A_0$,
-# while C7 and C8 give $\hat\Sigma \to_p \Sigma_0$. Hence $\hat V \to_p V_0$.
+# We have proved the sandwich formula of [chapter 2](02_propensity_weighting.ipynb). It follows that
+# $\hat\zeta$ is within $r_n/2$ of $\zeta_0$ with probability tending to one. Then C4 gives
+# $\hat A \to_p A_0$, while C7 and C8 give $\hat\Sigma \to_p \Sigma_0$. Hence $\hat V \to_p V_0$.
 #
 # ### Step 3: nearly every draw has a root, and it is nearby
 #
-# Use the lemma again, with $c = \hat\zeta$, $\rho = r_n/2$ and $\eta = \eta^*$. This ball lies
-# inside $N_n$, and now $d = A_0^{-1}\eta^*$. Call a draw *ordinary* if
+# Now stand at the estimate and walk to a draw. Use the lemma with $c = \hat\zeta$, $\rho = r_n/2$
+# and $\eta = \eta^*$, so that $d = A_0^{-1}\eta^*$. Call a draw **ordinary** if $\|d\| \le r_n/4$,
+# and write $G_n$ for that event. An ordinary draw has a root in $N_n$, and by C9 only one. How
+# common are the others? By Markov's inequality,
 #
 # $$
-# \|A_0^{-1}\eta^*\| \le r_n/4,
+# 1 - P^*(G_n) \le \frac{16\,E^*\|d\|^2}{r_n^2}. \tag{4.4}
 # $$
 #
-# and write $G_n$ for that event. An ordinary draw has a root in $N_n$, and by C9 no other there.
-# Markov's inequality bounds the chance of any other kind:
-#
-# $$
-# 1 - P^*(G_n) \le \frac{16\,E^*\|A_0^{-1}\eta^*\|^2}{r_n^2}
-# = \frac{16\operatorname{tr}\{A_0^{-1}\hat\Sigma(A_0^{-1})'\}}{n r_n^2} \to_p 0. \tag{4.4}
-# $$
-#
-# That proves part (b). It also shows that the limit does not depend on what we do with an $\eta^*$
-# that has no root. The library draws another and counts the event.
+# The top is $O_p(1/n)$, and $n r_n^2 \to \infty$, so this tends to zero. That proves part (b). It
+# also shows that, in the limit, it does not matter what we do with a perturbation that has no root.
 #
 # ### Step 4: the draws are normal
 #
-# Magnify the draws, $h = \sqrt n(\zeta^* - \hat\zeta)$, and write $\varphi(\cdot\,; S)$ for the
-# $N(0, S)$ density. On $N_n$ the map from $h$ to $\sqrt n\,\eta^*$ is smooth and one-to-one, so the
-# change-of-variables formula gives the density of the draws that land there:
+# The draws are closing in on the estimate, so we look at them through a magnifying glass,
+# $h = \sqrt n(\zeta^* - \hat\zeta)$. Write $\zeta_h = \hat\zeta + h/\sqrt n$, and let $\varphi$ be
+# the density of $N(0, \hat\Sigma)$. On $N_n$ the equations are smooth and one-to-one, so a change
+# of variables gives the density of the draws that land there:
 #
 # $$
-# f_n(h) = \varphi\!\left(\sqrt n\,U_n(\hat\zeta + h/\sqrt n);\ \hat\Sigma\right)
-# \left|\det A_n(\hat\zeta + h/\sqrt n)\right|. \tag{4.5}
+# \begin{aligned}
+# f_n(h) = {}& \varphi\{\sqrt n\,U_n(\zeta_h)\} \\
+# & \times |\det A_n(\zeta_h)|.
+# \end{aligned}
+# \tag{4.5}
 # $$
 #
-# Set $f_n = 0$ elsewhere. Now fix $h$. The point $\hat\zeta + h/\sqrt n$ is eventually in $N_n$,
-# and because $U_n(\hat\zeta) = 0$,
+# Set $f_n = 0$ elsewhere, and fix $h$. Because $U_n(\hat\zeta) = 0$, the vector
+# $\sqrt n\,U_n(\zeta_h)$ is $h$ multiplied by the average of $A_n$ along the line from $\hat\zeta$
+# to $\zeta_h$. By C4 that tends to $A_0 h$. The determinant and $\hat\Sigma$ converge too. So
+# $f_n(h) \to_p f(h)$, where $f$ is the density of $A_0^{-1}$ times a $N(0, \Sigma_0)$ vector, which
+# is $N(0, V_0)$.
+#
+# It remains to pass from single points to events. For any event $B$,
 #
 # $$
-# \sqrt n\,U_n(\hat\zeta + h/\sqrt n) = \int_0^1 A_n(\hat\zeta + th/\sqrt n)\,h\,dt \to_p A_0 h.
+# \begin{gathered}
+# \int_B f - P^*(h \in B) \\
+# \le \int \max(f - f_n, 0).
+# \end{gathered}
 # $$
 #
-# The other two ingredients converge by C4 and step 2, so
-# $f_n(h) \to_p \varphi(A_0h; \Sigma_0)\,|\det A_0|$. This limit, $f(h)$, is the density of
-# $A_0^{-1}$ times a $N(0, \Sigma_0)$ vector, which is $N(0, V_0)$.
+# Applying this to the complement of $B$ gives the same bound in the other direction. The integrand
+# on the right lies between 0 and $f$, and tends in probability to zero at each $h$. By dominated
+# convergence, used once over samples and once over $h$, the integral's expectation tends to zero.
+# Magnifying does not change a total variation distance, so we have proved part (a).
 #
-# To pass from single points to events, note that for any $B$,
-#
-# $$
-# \int_B f - P^*(h \in B) \le \int_B (f - f_n) \le \int \max(f - f_n, 0).
-# $$
-#
-# Applying this to the complement of $B$ bounds the difference in the other direction by the same
-# integral. Its integrand lies between 0 and $f$ and tends to zero in probability at each $h$. By
-# dominated convergence, used once over samples and once over $h$, the integral's expectation tends
-# to zero. That proves part (a), as shifting and rescaling do not alter total variation distance.
-#
-# Here are the library's draws of the slope from the same three samples.
+# Here are the library's draws from the same three samples. The warning comes from the smallest, in
+# which step 3 has not yet taken hold.
 
 # %% tags=["warns"]
-fits = {
-    n: bp.bps(bp.CrossSection(data, "y", "x"), draws=10_000, rng=n)
-    for n, data in surveys.items()
-}
-unsolved = [fit.diagnostics["unsolved_draws"] for fit in fits.values()]
-assert unsolved[0] > 0 and unsolved[1:] == [0, 0]
+fits = {}
+for n, data in surveys.items():
+    sample = bp.CrossSection(data, "y", "x")
+    fits[n] = bp.bps(sample, draws=10_000, rng=rng)
 
-# %% [markdown]
-# The warning is step 3 seen at a small $n$. Only the sample of 50 meets perturbations with no root.
-
-# %% tags=["hide-input"]
-shares = stats.norm.cdf(np.linspace(-2.6, 2.6, 53))
-scores = stats.norm.ppf(shares)
+# %% tags=["hide-input", "slide"]
+scores = np.linspace(-2.6, 2.6, 53)
 fig, ax = plt.subplots()
 for (n, fit), style in zip(fits.items(), [":", "--", "-"], strict=True):
     zeta, _, V = at_root(totals(surveys[n]))
     h = (fit.draws["response:x"] - zeta[1]) / np.sqrt(V[1, 1] / n)
-    ax.plot(
-        scores, h.quantile(shares), style, color=COLOURS["BPS"], label=f"n = {n:,}"
-    )
-ax.plot(scores, scores, color=COLOURS["Truth"], linewidth=0.8, label="Normal")
+    quantiles = h.quantile(stats.norm.cdf(scores))
+    ax.plot(scores, quantiles, style, color=colour["BPS"], label=f"n = {n:,}")
+ax.plot(scores, scores, color=colour["Truth"], linewidth=0.8, label="Normal")
 ax.set_xlabel("Quantile of the standard normal distribution")
 ax.set_ylabel("Quantile of the draws\n(standard errors from the estimate)")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** The posterior of the slope approaches the normal. Where the score flattened in the
-# previous figure, the draws stretch into a long right tail.
+# **Figure.** Normal draws would lie along the diagonal, and the draws of the coefficient approach
+# it as $n$ grows. Where the score flattened in the last figure, they stretch into a long tail.
 # <!-- alt: A quantile plot. For 50 units the curve rises far above the diagonal on the right. For
 # 500 it is slightly above, and for 5,000 it follows the diagonal. -->
+
+# %% tags=["check"]
+if seed == 1:
+    unsolved = [fit.diagnostics["unsolved_draws"] for fit in fits.values()]
+    assert unsolved[0] > 0 and unsolved[1:] == [0, 0], (
+        "The text says that only the smallest sample has draws with no root."
+    )
 
 # %% [markdown]
 # ### Step 5: the interval covers
 #
-# Take the entry $\theta$, let $v_0$ be its diagonal entry in $V_0$, and let $z$ be the
-# $1 - \alpha/2$ normal quantile. By (a), the posterior distribution function of
-# $\sqrt n(\theta^* - \hat\theta)$ converges to that of $N(0, v_0)$. The limit is continuous and
-# strictly increasing, so quantiles converge too, and the interval's ends are
+# Take the entry $\theta$. Let $v_0$ be its variance in $V_0$, and let $z$ be the $1 - \alpha/2$
+# quantile of the standard normal distribution. By part (a), the quantiles of the magnified draws
+# tend to those of $N(0, v_0)$. So the ends of the interval are
 #
 # $$
 # \hat\theta \pm z\sqrt{v_0/n} + o_p(n^{-1/2}).
 # $$
 #
-# It covers $\theta_0$ when $|\sqrt n(\hat\theta - \theta_0)| \le z\sqrt{v_0} + o_p(1)$, and by
-# equation (4.3) the probability of that tends to $1 - \alpha$. This completes the proof. $\square$
+# That is the usual confidence interval, apart from a term too small to matter. By equation (4.3)
+# its coverage tends to $1 - \alpha$, which completes the proof. $\square$
 #
-# The library reports the shortest interval that holds $1 - \alpha$ of the draws. *In sketch:* the
-# normal distribution has only one shortest interval, the symmetric one, so the posterior's must
-# approach it, and (c) carries over. We have ignored the Monte Carlo error of finitely many draws.
+# The library reports the shortest interval, and not the equal-tailed one. For a normal distribution
+# they are the same, so we expect part (c) to carry over, though we have not proved it here. You may
+# also have noticed that we never used C1 or C6. The lemma did the work of the first, and the second
+# belongs to [the Bayesian reading](#in-what-sense-is-it-bayesian) below.
 #
-# The proof never used C1 or C6. The first gives the usual route to consistency, which the lemma let
-# us bypass. The second belongs to [the Bayesian reading](#in-what-sense-is-it-bayesian) below.
-#
-# Steps 2 and 5 are about repeated samples, so we check them on 600 samples of 500 units.
-
-
-# %%
-def repeat(n, rng):
-    table = totals(survey(n, rng))
-    zeta, Sigma, _ = at_root(table)
-    etas = rng.standard_normal((400, 3)) @ np.linalg.cholesky(Sigma / n).T
-    lower, upper = np.quantile(solve(etas, table, zeta)[:, 2], [0.025, 0.975])
-    return (zeta[2] - 12) / np.sqrt(V_0[2, 2] / n), lower < 12 < upper
-
-
-rng = np.random.default_rng(6)
-errors, covered = np.transpose([repeat(500, rng) for _ in range(600)])
-low, high = sim.coverage_band(600)
-assert stats.kstest(errors, "norm").pvalue > 1e-4 and low <= covered.mean() <= high
-
-# %% tags=["prose"]
-Markdown(rf"""
-Divided by $\sqrt{{v_0/n}}$, the estimate's errors have mean {errors.mean():.2f} and standard
-deviation {errors.std():.2f}, and pass a test of being standard normal. The 95% intervals cover in
-{covered.mean():.1%} of the samples, with a Monte Carlo error of {100 * stats.sem(covered):.1f}
-points.
-""")
-
-# %% [markdown]
 # ## The mean and the variance
 #
-# Appendix B says that the posterior mean is within $O(1/n)$ of the estimate, and that the posterior
-# variance approaches the sandwich. Neither follows from theorem 4.1. A vanishing share of draws can
-# carry a mean anywhere if they go far enough, and the conditions on smoothness say nothing about
-# draws outside $N_n$. Both statements are true of the ordinary draws.
+# If the draws become normal, surely their mean and variance settle down too? Not necessarily. A
+# tiny share of draws can drag a mean anywhere, if they go far enough, and our conditions say
+# nothing about draws outside $N_n$. What the paper's appendix B claims is true of the ordinary
+# draws.
 #
 # > **Theorem 4.3 (moments of the ordinary draws).** Add to C4 that the second derivatives of $U_n$
 # > are bounded on $N_n$ by a quantity that is $O_p(1)$. Then
@@ -540,284 +544,221 @@ points.
 # >
 # > $$n\operatorname{Var}^*(\zeta^* \mid G_n) = \hat V + o_p(1).$$
 #
-# *Proof.* By Taylor's theorem, $\eta^* = \hat A(\zeta^* - \hat\zeta) + q$, where $\|q\|$ is at most
-# $O_p(1)\|\zeta^* - \hat\zeta\|^2$. On $G_n$ the lemma gives
-# $\|\zeta^* - \hat\zeta\| \le 2\|A_0^{-1}\eta^*\|$. So
+# *Proof.* By Taylor's theorem, $\eta^*$ is $\hat A(\zeta^* - \hat\zeta)$ plus a remainder no larger
+# than $O_p(1)\|\zeta^* - \hat\zeta\|^2$. For an ordinary draw, the lemma bounds that distance by
+# $2\|A_0^{-1}\eta^*\|$. So
 #
 # $$
-# \zeta^* - \hat\zeta = \hat A^{-1}\eta^* + R, \qquad \|R\| \le K_n\|\eta^*\|^2, \tag{4.6}
+# \begin{gathered}
+# \zeta^* - \hat\zeta = \hat A^{-1}\eta^* + R, \\
+# \|R\| \le K_n\|\eta^*\|^2,
+# \end{gathered}
+# \tag{4.6}
 # $$
 #
-# where $K_n = O_p(1)$ depends on the sample alone. The event $G_n$ treats $\eta^*$ and $-\eta^*$
-# alike, so the linear term has mean exactly zero given $G_n$. The mean of $\|R\|$ is at most
-# $K_n\operatorname{tr}(\hat\Sigma)/\{nP^*(G_n)\}$, which is $O_p(1/n)$.
+# where $K_n = O_p(1)$ depends only on the sample. The event $G_n$ treats $\eta^*$ and $-\eta^*$
+# alike, so the first term has mean exactly zero. The mean of $\|R\|$ is $O_p(1/n)$, since that of
+# $\|\eta^*\|^2$ is.
 #
-# Without conditioning, the linear term has variance $\hat V/n$. Conditioning changes that by
-# $o_p(1/n)$, because it removes a part of a normal distribution whose probability vanishes. A
-# normal vector has fourth moments, so $R$ has variance $O_p(n^{-2})$, and by the Cauchy-Schwarz
-# inequality the covariance of the two terms is $O_p(n^{-3/2})$. Add the three and multiply by $n$.
-# $\square$
+# Over all draws, the first term has variance $\hat V/n$. Keeping only the ordinary ones removes a
+# vanishing part of a normal distribution, and changes that by $o_p(1/n)$. The variance of $R$ is
+# $O_p(n^{-2})$, so by the Cauchy-Schwarz inequality the covariance of the two terms is
+# $O_p(n^{-3/2})$. Add the three, and multiply by $n$. $\square$
 #
-# > **Beyond the paper (sketch).** One more term of the expansion gives the size of the gap. With
-# > $H_j$ the matrix of second derivatives of the $j$th equation at $\hat\zeta$, the mean of $q_j$
-# > is close to $\operatorname{tr}(H_j\hat V)/(2n)$. So $n\{E^*(\zeta^* \mid G_n) - \hat\zeta\}$
-# > tends to
-# >
-# > $$b = -\tfrac12 A_0^{-1}(\operatorname{tr}H_1V_0, \dots, \operatorname{tr}H_pV_0)',$$
-# >
-# > with the $H_j$ now the population's. Odd moments of $\eta^*$ vanish, so the variance should
-# > differ from the sandwich by a *relative* error of order $1/n$.
-#
-# ### Measuring the rates
-#
-# A gap of order $1/n$ is easily lost in Monte Carlo error, which is of order $n^{-1/2}$ for a fixed
-# number of draws. We remove the leading error by using each $\eta^*$ with its negative, and by
-# scaling the set so that its covariance is exactly $\hat\Sigma/n$. Equation (4.5) gives the density
-# of each draw, so the total variation `distance` can be estimated too, as the mean of
-# $\max(1 - f/f_n, 0)$, with $\hat V$ in the normal density $f$. The other measures concern
-# $\theta$: its posterior standard deviation (`sd`), the gap between posterior mean and estimate
-# (`mean gap`), and the relative gaps from posterior variance to sandwich (`variance gap`) and from
-# sandwich to $V_0$ (`sandwich gap`).
+# Let us measure these gaps for $\theta$, in 40 samples of each of five sizes. They are so small
+# that Monte Carlo error could hide them, so the folded code uses each perturbation together with
+# its negative, and scales the set to have exactly the right covariance.
 
 
-# %%
+# %% tags=["hide-input", "slide"]
 def measure(n, rng):
     table = totals(survey(n, rng))
     zeta, Sigma, V = at_root(table)
-    z = rng.standard_normal((1000, 3))
-    z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / 1000)).T
+    z = rng.standard_normal((500, 3))
+    z = z @ np.linalg.inv(np.linalg.cholesky(z.T @ z / 500)).T
     etas = np.vstack([z, -z]) @ np.linalg.cholesky(Sigma / n).T
     draws = solve(etas, table, zeta)
 
+    # Equation (4.5) gives each draw's density, and so the total variation distance.
     volume = np.abs(np.linalg.det(equations(draws, table)[1]))
     density = stats.multivariate_normal(cov=Sigma / n).pdf(etas) * volume
     normal = stats.multivariate_normal(zeta, V / n).pdf(draws)
     return {
         "n": n,
         "distance": np.maximum(1 - normal / density, 0).mean(),
-        "inside": np.mean(np.linalg.norm(draws - zeta_0, axis=1) < 2 * n**-0.25),
         "sd": draws[:, 2].std(),
-        "mean gap": draws[:, 2].mean() - zeta[2],
-        "variance gap": n * draws[:, 2].var() / V[2, 2] - 1,
-        "sandwich gap": V[2, 2] / V_0[2, 2] - 1,
+        "mean": draws[:, 2].mean() - zeta[2],
+        "variance": n * draws[:, 2].var() / V[2, 2] - 1,
+        "sandwich": V[2, 2] / V_0[2, 2] - 1,
     }
 
 
-# %% [markdown]
-# We draw 40 samples at each of five sizes. If a quantity falls like $n^{-k}$, its logarithm falls
-# against $\log n$ with slope $-k$. Beforehand, we agree to accept a fitted slope within 0.15 of the
-# theory's, which is enough to tell $-1/2$ from $-1$.
-
-# %%
-rng = np.random.default_rng(3)
-sizes = np.array([200, 800, 3200, 12_800, 51_200])
+rng = np.random.default_rng(seed + 2)
+sizes = np.array([400, 1200, 3600, 10_800, 32_400])
 runs = pd.DataFrame([measure(n, rng) for n in sizes for _ in range(40)])
-typical = runs.abs().groupby("n").mean()
+gaps = runs.abs().groupby("n").mean()
 
-rates = pd.DataFrame(
-    {"theory": [-0.5, -0.5, -1, -1, -0.5]}, typical.columns.drop("inside")
-)
-rates["fitted"] = np.polyfit(np.log(sizes), np.log(typical[rates.index]), 1)[0]
-assert np.allclose(rates["fitted"], rates["theory"], atol=0.15)
-rates.round(2)
-
-# %% tags=["prose"]
-assert typical["inside"].iloc[-1] > 0.99 > typical["inside"].iloc[0]
-Markdown(rf"""
-Every rate is as predicted. The theorem gave none for the total variation distance, but $n^{{-1/2}}$
-is the relative size of $R$ in equation (4.6). That distance averages
-{typical["distance"][200]:.2f} at $n = 200$ and {typical["distance"][51_200]:.3f} at
-$n = 51{{,}}200$. Part (b) shows as well: a ball of radius $2n^{{-1/4}}$ about the truth shrinks
-fourfold over that range, yet its share of the draws rises from {typical["inside"][200]:.0%} to
-{typical["inside"][51_200]:.0%}.
-
-For the mean we can ask more than a rate. Second differences of the population's equations, along
-the columns of a square root of $V_0$, give the traces in $b$.
-""")
-
-# %%
-moves = 1e-3 * np.linalg.cholesky(V_0).T
-traces = equations(zeta_0 + np.vstack([moves, -moves]), population)[0].sum(0) / 1e-6
-b = -np.linalg.solve(equations(zeta_0[None], population)[1][0], traces)[2] / 2
-
-scaled = (runs["n"] * runs["mean gap"])[runs["n"] == 51_200]
-assert abs(scaled.mean() - b) < 4 * scaled.sem()
-print(f"b = {b:.2f}; n times the gap = {scaled.mean():.2f} (se {scaled.sem():.2f})")
-
-# %% [markdown]
-# The constant from the sketch matches the largest samples, within the simulation's standard error.
-
-# %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, sharex=True)
-left.loglog(typical["sd"], "s--", color=COLOURS["PS"], label="Posterior sd")
-left.loglog(
-    typical["mean gap"], "o", color=COLOURS["BPS"], label="Mean less estimate"
-)
-left.loglog(sizes, abs(b) / sizes, color="black", linewidth=0.8, label="$|b|/n$")
-left.set(title="The mean", ylabel="Size (units of y)", ylim=(2e-7, 1))
-right.loglog(
-    typical["sandwich gap"], "s--", color=COLOURS["PS"], label="Sandwich v. limit"
-)
-right.loglog(
-    typical["variance gap"],
-    "o-",
-    color=COLOURS["BPS"],
-    label="Posterior v. sandwich",
-)
-right.set(title="The variance", ylabel="Relative difference", ylim=(3e-6, 1))
+fig.get_layout_engine().set(wspace=0.08)
+slow = {"marker": "s", "ls": "--", "color": colour["PS"]}
+fast = {"marker": "o", "color": colour["BPS"]}
+left.loglog(gaps["sd"], label="Posterior sd", **slow)
+left.loglog(gaps["mean"], label="Mean minus estimate", **fast)
+left.set(title="The mean", ylabel="Size (units of y)", ylim=(1e-5, 1))
+right.loglog(gaps["sandwich"], label="Sandwich against limit", **slow)
+right.loglog(gaps["variance"], label="Posterior against sandwich", **fast)
+right.set(title="The variance", ylabel="Relative difference", ylim=(1e-5, 1))
 for ax in (left, right):
     ax.set_xlabel("Sample size")
-    ax.legend(loc="lower left", fontsize=9)
+    ax.legend(loc="lower left", fontsize=9, handlelength=1.5)
 plt.show()
 
 # %% [markdown]
-# **Figure.** Mean absolute gaps for $\theta$ over 40 synthetic samples of each size. Left: the
-# posterior mean approaches the estimate faster than the posterior narrows. Right: the posterior
-# variance approaches the sandwich faster than the sandwich approaches its own limit.
+# **Figure.** Average gaps, on logarithmic axes. The posterior mean approaches the estimate faster
+# than the posterior narrows (left). The posterior variance approaches the sandwich faster than the
+# sandwich approaches its own limit (right).
 # <!-- alt: Two panels with logarithmic axes. In each, two straight lines fall with sample size, and
 # the lower one falls twice as steeply as the upper. -->
 
 # %% tags=["prose"]
-first = typical.loc[200]
-assert first["variance gap"] < first["sandwich gap"]
+slopes = pd.Series(np.polyfit(np.log(sizes), np.log(gaps), 1)[0], gaps.columns)
+smallest, largest = gaps.iloc[0], gaps.iloc[-1]
 Markdown(rf"""
-The right-hand panel has a practical lesson. At $n = 200$ the posterior variance is typically
-{first["variance gap"]:.0%} away from the sandwich, while the sandwich is
-{first["sandwich gap"]:.0%} away from the value that it estimates. BPS uses the same $\hat\Sigma$ as
-PS and inherits its error. Do not expect it to rescue a small sample in which the sandwich is poor.
+On these axes, a quantity that falls like $1/n$ makes a line of slope $-1$. The gap in the mean has
+the slope ${slopes["mean"]:.2f}$, as the theorem says. The distance from the posterior to the normal
+with the sandwich variance falls too, from {smallest["distance"]:.3f} to {largest["distance"]:.3f}.
+
+The right-hand panel has a practical lesson. At $n = {sizes[0]}$ the posterior variance is typically
+{smallest["variance"]:.0%} away from the sandwich, but the sandwich is {smallest["sandwich"]:.0%}
+away from the variance that it estimates. BPS uses the same $\hat\Sigma$ as PS, and inherits its
+error.
 """)
 
+# %% tags=["check"]
+# A tolerance of 0.15 is enough to tell a slope of -1/2 from one of -1.
+if seed == 1:
+    assert np.allclose(slopes, [-0.5, -0.5, -1, -1, -0.5], atol=0.15), (
+        "A gap does not shrink at the rate that the text gives. Look at `slopes`."
+    )
+
 # %% [markdown]
-# ### Where it breaks: a posterior with no mean
+# ## Where it breaks: a posterior with no mean
 #
-# Conditioning on $G_n$ was not a formality. Take a response model with only an intercept, so that
-# everyone has the same $\pi$, and write the target's equation as $\delta_i y_i/\pi - \theta$.
-# This, the Horvitz-Thompson form, divides the weighted total by $n$ and not by the sum of the
-# weights. If a share $\hat p$ respond and their mean is $\bar y_r$, equation (4.1) can be solved
-# by hand:
-#
+# Was it fussy to keep only the ordinary draws? Here is an example to show that it was not. Give
+# everyone the same $\pi$, and write the target's equation as $\delta_i y_i/\pi - \theta$. This is
+# called the Horvitz-Thompson form. If a share $\hat p$ respond, with the mean $\bar y_r$, we can
+# solve for a draw by hand.
+
+# %% [markdown] tags=["slide"]
 # $$
-# \pi^* = \hat p - \eta_1^*, \qquad \theta^* = \frac{\hat p\,\bar y_r}{\pi^*} - \eta_2^*. \tag{4.7}
+# \begin{aligned}
+# \pi^* &= \hat p - \eta_1^*, \\
+# \theta^* &= \hat p\,\bar y_r / \pi^* - \eta_2^*.
+# \end{aligned}
+# \tag{4.7}
 # $$
 #
-# There is no root unless $0 < \pi^* < 1$. Among the draws that have one, the density of $\pi^*$
-# stays positive right down to zero, and $\int_0 d\pi/\pi$ diverges. So, unless $\bar y_r = 0$,
-# $E^*|\theta^*|$ is infinite *at every sample size*, although the equations are smooth near the
-# truth and theorem 4.1 applies to them.
-#
-# The library's form, $\delta_i(y_i - \theta)/\pi$, has the same estimate but gives
-# $\theta^* = \bar y_r - \eta_2^*\pi^*/\hat p$, which cannot explode. Compare the two on a synthetic
-# sample of 40 with 5 respondents.
+# We are dividing by a normal variable, which can come as close to zero as it likes. The integral of
+# $1/\pi^*$ down to zero is infinite. So, unless $\bar y_r = 0$, this posterior has no mean at any
+# sample size, even though theorem 4.1 applies to it.
+
+# %% [markdown]
+# The library's form, $\delta_i(y_i - \theta)/\pi$, gives the same estimate. But its draws, in
+# equation (3.2), *multiply* by $\pi^*$, so they cannot explode. Let us compare the two on a sample
+# of 40 with only 5 respondents.
 
 # %%
-rng = np.random.default_rng(4)
+rng = np.random.default_rng(seed + 3)
 delta = np.arange(40) < 5
 y = np.where(delta, rng.normal(12, 3, 40), 0)
 p, y_r = delta.mean(), y[delta].mean()
 
 
-def perturb(contribution):
-    """Return pi* and eta_2*, for those of a million draws that have a root."""
-    u = np.column_stack([delta - p, contribution])
-    eta = rng.standard_normal((10**6, 2)) @ np.linalg.cholesky(u.T @ u / 40**2).T
-    eta = eta[(p - eta[:, 0] > 0) & (p - eta[:, 0] < 1)]
-    return p - eta[:, 0], eta[:, 1]
+# %%
+def perturb(target):
+    noise = plain.variance(np.column_stack([delta - p, target]))
+    normals = rng.standard_normal((2, 10**6))
+    eta_1, eta_2 = np.linalg.cholesky(noise) @ normals
+    has_root = (p - eta_1 > 0) & (p - eta_1 < 1)
+    return p - eta_1[has_root], eta_2[has_root]
 
 
+# %%
 pi, eta_2 = perturb(delta * y / p - y_r)
-forms = {"Horvitz-Thompson form": p * y_r / pi - eta_2}
+wild = p * y_r / pi - eta_2  # the Horvitz-Thompson form
 pi, eta_2 = perturb(delta * (y - y_r) / p)
-forms["Library's form"] = y_r - eta_2 * pi / p
+tame = y_r - eta_2 * pi / p  # the library's form
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 counts = np.geomspace(100, 900_000, 300).astype(int)
 fig, ax = plt.subplots()
-for (name, draws), style in zip(forms.items(), ["--", "-"], strict=True):
+forms = [(wild, "--", "Horvitz-Thompson form"), (tame, "-", "Library's form")]
+for draws, style, name in forms:
     mean, square = (np.cumsum(draws**k)[counts - 1] / counts for k in (1, 2))
-    ax.loglog(
-        counts, np.sqrt(square - mean**2), style, c=COLOURS["BPS"], label=name
-    )
+    ax.loglog(counts, np.sqrt(square - mean**2), style, c=colour["BPS"], label=name)
 ax.set(xlabel="Number of draws", ylabel="Sd of the draws so far (units of y)")
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** One sample and one estimate, under two ways of writing the equation. In one, the
-# standard deviation of the draws settles. In the other it jumps whenever $\pi^*$ comes closer to
-# zero than before. <!-- alt: Running standard deviations on logarithmic axes. One line is flat. The
-# other climbs in sudden steps through several powers of ten. -->
+# **Figure.** One sample and one estimate, with the equation written in two ways. In one, the
+# standard deviation of the draws settles. In the other it jumps whenever $\pi^*$ lands very close
+# to zero. <!-- alt: Running standard deviations on logarithmic axes. One line is
+# flat. The other climbs in sudden steps through several powers of ten. -->
 
 # %% tags=["prose"]
-wild, tame = forms.values()
-assert wild.std() > 20 * tame.std()
-Markdown(rf"""
-Of the perturbations, {1 - len(wild) / 10**6:.1%} have no root. The Horvitz-Thompson draws end with
-a standard deviation of {wild.std():,.0f}, a number that means nothing and would change with the
-seed. Their median, {np.median(wild):.1f}, is sensible beside the estimate of {y_r:.1f}. In a large
-sample the dangerous draws become so rare that no simulation would meet one, which is why theorem
-4.3 describes what you will usually see.
+Markdown(f"""
+The Horvitz-Thompson draws end with a standard deviation of {wild.std():,.0f}. That number means
+nothing, as you will see if you change the seed. Yet their median, {np.median(wild):.1f}, is quite
+close to the estimate of {y_r:.1f}. Medians and intervals need only theorem 4.1, which is why the
+library reports them. It also warns you when a few far draws inflate the standard deviation.
 """)
 
+# %% tags=["check"]
+if seed == 1:
+    assert wild.std() > 20 * tame.std(), "The text says that one form explodes."
+
 # %% [markdown]
-# Medians and intervals need only theorem 4.1, and that is a good reason for the paper and the
-# library to report them. For a mean in the library's form, every moment of $\theta^*$ is finite
-# (exercise 4.4), though one far draw can still matter, as in chapter 3. For equations of your own
-# there is no such promise. In either case `bp.bps` warns when a few far draws inflate the standard
-# deviation.
-#
 # ## In what sense is it Bayesian?
 #
-# So far the draws are just the output of an algorithm. Appendix A argues that they come from a
-# posterior. *This section is a sketch.*
+# Our proof treated the draws as the output of an algorithm. The paper's appendix A argues that they
+# come from a posterior, and here is a sketch of why.
 #
-# Treat $U_n$ as a single observation of its mean $\eta$. By C5 it is roughly
-# $N(\eta, \Sigma(\eta)/n)$, where C9 lets us index the variance by $\eta$. Having observed the
-# value zero, Bayes' rule gives
+# Treat $U_n$ as one observation of its mean $\eta$. By C5 it is roughly normal, with a variance
+# $\Sigma(\eta)/n$. We observed zero, so Bayes' rule multiplies the prior by that normal density at
+# zero. The density confines $\eta$ to a range of order $n^{-1/2}$. Over so short a range the prior
+# hardly changes, by C6, and neither does $\Sigma(\eta)$, by C8. Lastly, C7 lets us put $\hat\Sigma$
+# in its place. What is left is the $N(0, \hat\Sigma/n)$ of equation (4.1).
 #
-# $$
-# p(\eta \mid U_n = 0) \propto \text{prior}(\eta)\,|\Sigma(\eta)|^{-1/2}
-# \exp\left\{-\tfrac n2\,\eta'\Sigma(\eta)^{-1}\eta\right\}.
-# $$
+# Three gaps keep this from being a proof. The central limit theorem is about probabilities, and we
+# used it for a density. We assumed that distant values of $\eta$ carry no weight. And $U_n$ is zero
+# only because we chose to evaluate it at $\hat\zeta$. For that last step the paper appeals to
+# [Soubeyrand and Haon-Lasportes (2015)](../book/bibliography.md#soubeyrand2015weak). Theorem 4.1
+# does not depend on any of this.
 #
-# The exponential confines $\eta$ to a range of order $n^{-1/2}$. Across that range the prior
-# changes by a factor $1 + O(n^{-1/2})$, by C6. So do the determinant and the exponential when
-# $\Sigma(\eta)$ is replaced by $\Sigma(0)$, by C8, and C7 lets us put $\hat\Sigma$ for that. What
-# is left is the $N(0, \hat\Sigma/n)$ of equation (4.1).
-#
-# Three gaps keep this from being a proof. The central limit theorem concerns probabilities, and we
-# have used it for a density. We have assumed that distant values of $\eta$ carry no weight, which
-# local conditions cannot ensure. And $U_n$ is zero only because we chose to evaluate it at
-# $\hat\zeta$. For this step, appendix B appeals to an argument of
-# [Soubeyrand and Haon-Lasportes (2015)](../book/bibliography.md#soubeyrand2015weak) about
-# posteriors that condition on an estimate in place of the data. Theorem 4.1 depends on none of
-# this.
-#
-# One statement is exact wherever $U_n$ is one-to-one. Undo the magnification in equation (4.5), and
-# the draws have the density of equation (3.4), proportional to
+# One statement is exact, wherever $U_n$ is one-to-one. Undo the magnification in equation (4.5),
+# and the density of the draws is proportional to
 #
 # $$
-# \exp\left\{-\tfrac n2\,U_n(\zeta)'\hat\Sigma^{-1}U_n(\zeta)\right\} \times |\det A_n(\zeta)|.
-# \tag{4.8}
+# \underbrace{\varphi\{\sqrt n\,U_n(\zeta)\}}_{\text{likelihood}}\;
+# \underbrace{|\det A_n(\zeta)|}_{\text{prior}}. \tag{4.8}
 # $$
 #
-# Read the first factor as a likelihood and the second as a prior. The prior is flat for $\eta$ but
-# not for $\zeta$, and it depends on the sample. [Chapter 6](06_optimal_estimation.ipynb) starts
-# from this form, because it still makes sense when there are too many equations to solve.
+# This is equation (3.4) again, and it shows that a prior which is flat for $\eta$ is not flat for
+# $\zeta$. [Chapter 7](07_optimal_posterior.ipynb) starts from this form, because it still makes
+# sense when there are too many equations to solve.
 #
 # ## Summary
 #
-# - BPS works because the draw's noise imitates the sample's noise, and both pass through the same
-#   nearly linear map.
+# - BPS works because our noise imitates the sample's noise, and both pass through the same nearly
+#   straight equations.
 # - Under C1 to C9 the posterior approaches the normal with the sandwich variance, and its intervals
-#   cover the root of the population's equations. A correct response model makes that the right
-#   target.
-# - Outside an event of vanishing probability, the posterior mean is within $O_p(1/n)$ of the
-#   estimate and the posterior variance approaches the sandwich. With that event included, they may
-#   be infinite.
-# - All of this concerns the limit. [Chapter 5](05_study_one.ipynb) tests it at $n = 500$, and
-#   [chapter 20](20_when_to_trust.ipynb) looks for where it gives way, and tries a correction of
-#   $\hat\Sigma$. [Notes on the paper](paper_notes.ipynb) lists our departures from the printed
-#   argument.
+#   cover the root of the population's equations.
+# - That root is the mean that we want only if MAR holds and the response model is right.
+# - A few far draws can ruin the posterior's mean and variance. They hardly move its median or its
+#   interval.
+# - All of this is about large samples. [Chapter 5](05_study_one.ipynb) tests it at $n = 500$, and
+#   [chapter 20](20_when_to_trust.ipynb) looks for where it gives way.
 #
 # ## Exercises
 
@@ -835,57 +776,59 @@ sample the dangerous draws become so rare that no simulation would meet one, whi
 # #### Solution
 
 # %% [markdown]
-# 1. C3, and with it C2, C4, C5 and C9. Adding a constant to the intercept and taking it from every
-#    region changes nothing. More data cannot help; drop one indicator.
-# 2. C7. The variance of $U_n$ includes covariances within households, and $\hat\Sigma$ omits them.
-#    With more households the interval stays too short by the same factor.
+# 1. C3, and with it C2, C4, C5 and C9. You can add a constant to the intercept and subtract it from
+#    every region, and nothing changes. More data cannot help, so drop one indicator.
+# 2. C7. The variance of $U_n$ includes the covariances within households, and $\hat\Sigma$ leaves
+#    them out. With more households the interval is still wrong by the same factor.
 # 3. None need fail. The interval covers $\theta_0$ as promised, but $\theta_0$ is no longer the
-#    population mean. A larger sample makes matters worse, as the interval closes on the wrong
-#    value.
-# 4. None fails, since C2 asks for a root only with probability tending to one. This sample has
-#    none, as happens with probability $0.9^{12}$. The theorem is silent about it, and more data
-#    would cure it.
+#    population mean. A larger sample makes the interval close in on the wrong value.
+# 4. None fails, since C2 asks for a root only with probability tending to one. This sample has no
+#    root, which happens with probability $0.9^{12}$. More data would cure it.
 
 # %% [markdown]
 # ### Exercise 4.2: The gap in closed form
 #
 # *Medium; derivation, code.* In the model with only an intercept,
-# $\phi^* = \operatorname{logit}(\hat p - \eta_1^*)$ and $\eta_1^* \sim N(0, \hat p(1 - \hat p)/n)$.
-# Find the $1/n$ term of $E^*(\phi^*) - \hat\phi$, and the probability that a draw has no root.
-# Check the first by numerical integration for $\hat p = 0.9$. When is it a poor guide?
+# $\phi^* = \operatorname{logit}(\pi^*)$, where $\pi^*$ is normal with mean $\hat p$ and variance
+# $\hat p(1 - \hat p)/n$. Expand the logit to second order, to find the $1/n$ term of
+# $E^*(\phi^*) - \hat\phi$. Check it by numerical integration for $\hat p = 0.9$, leaving out the
+# draws that have no root. When is it a poor guide?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# The second derivative of the logit is $(2p - 1)/\{p(1 - p)\}^2$. Multiplying by half the variance
-# of $\eta_1^*$ gives
+# The first-order term has mean zero. The second derivative of the logit is
+# $(2p - 1)/\{p(1 - p)\}^2$, and multiplying it by half the variance of $\pi^*$ gives
 #
 # $$
 # E^*(\phi^*) - \hat\phi \approx \frac{2\hat p - 1}{2n\hat p(1 - \hat p)}.
 # $$
 #
-# There is no root if $\eta_1^* \ge \hat p$ or $\eta_1^* \le \hat p - 1$, which has probability
-# $\Phi(-\sqrt{n\hat p/(1 - \hat p)}) + \Phi(-\sqrt{n(1 - \hat p)/\hat p})$. The logit grows only
-# logarithmically at 0 and 1, so the mean over the draws that have a root is finite.
+# A draw has a root when $\pi^*$ is between 0 and 1, so we average over a fine grid of those values.
+
 
 # %%
-grid, rows = (np.arange(200_000) + 0.5) / 200_000, {}
+def exact_gap(n):
+    grid = (np.arange(200_000) + 0.5) / 200_000
+    density = stats.norm.pdf(grid, 0.9, np.sqrt(0.09 / n))
+    return np.average(logit(grid), weights=density) - logit(0.9)
+
+
+# %%
 for n in (20, 100, 500, 2500):
-    pi_star = stats.norm(0.9, np.sqrt(0.9 * 0.1 / n))
-    rows[n] = {
-        "no root": pi_star.cdf(0) + pi_star.sf(1),
-        "exact gap": np.average(logit(grid), weights=pi_star.pdf(grid))
-        - logit(0.9),
-        "formula": (2 * 0.9 - 1) / (2 * n * 0.9 * 0.1),
-    }
-assert np.isclose(rows[2500]["exact gap"], rows[2500]["formula"], rtol=0.02)
-pd.DataFrame(rows).T.rename_axis("n").round(4)
+    formula = 0.8 / (2 * n * 0.09)
+    print(f"n = {n:4}: exact {exact_gap(n):.4f}, formula {formula:.4f}")
+
+# %% tags=["check"]
+assert np.isclose(exact_gap(2500), 0.8 / (2 * 2500 * 0.09), rtol=0.02), (
+    "The formula should hold at n = 2,500. Do both sides use p = 0.9?"
+)
 
 # %% [markdown]
-# The formula is good once draws with no root are negligible. At $n = 20$, with two nonrespondents,
-# they are not, and discarding them removes the very tail that the formula describes. What must be
-# large is the count of the rarer kind of unit, here $n(1 - \hat p)$.
+# The formula is good in the two larger samples. At $n = 20$ there are only two nonrespondents, some
+# draws have no root, and leaving them out removes the very tail that the formula describes. What
+# has to be large is the count of the rarer kind of unit, here $n(1 - \hat p)$.
 
 # %% [markdown]
 # ### Exercise 4.3: Break C5
@@ -898,78 +841,139 @@ pd.DataFrame(rows).T.rename_axis("n").round(4)
 # #### Solution
 
 # %% [markdown]
-# Here $1/\pi = 1 + e^{\beta x - 2}$, so $E\{(y - 1)^2/\pi\}$ contains
-# $\int \{(x - 1)^2 + 1\}e^{(\beta - 1)x}\,dx$. That is finite only if $\beta < 1$.
+# Here $1/\pi = 1 + e^{\beta x - 2}$, and the density of $x$ is $e^{-x}$. So the variance
+# $E\{(y - 1)^2/\pi\}$ includes the integral of a quadratic times $e^{(\beta - 1)x}$, which is
+# finite only if $\beta < 1$.
 
 
 # %%
 def analyse(rng, beta, n):
     x = rng.exponential(size=n)
     responds = rng.random(n) < expit(2 - beta * x)
-    data = pd.DataFrame({"x": x, "y": x + rng.normal(size=n)})
-    data.loc[~responds, "y"] = np.nan
-    return {"BPS": bp.bps(bp.CrossSection(data, "y", "x"), draws=400, rng=rng)}
+    y = np.where(responds, x + rng.normal(size=n), np.nan)
+    sample = bp.CrossSection(pd.DataFrame({"x": x, "y": y}), "y", "x")
+    return {"BPS": bp.bps(sample, draws=400, rng=rng)}
 
 
+# %%
+repeats = 40 if in_browser else 150
 cells = {"beta": [0.5, 2], "n": [200, 2000]}
-results = sim.run(analyse, 150, truth=1, cells=cells, rng=5)
+results = sim.run(analyse, repeats, truth=1, cells=cells, rng=seed + 4)
 found = sim.performance(results).droplevel("method")
-assert (found.loc[2, "coverage"] < sim.coverage_band(150)[0]).all()
-found[["coverage", "coverage_mcse", "bias", "warned", "failed"]].round(2) + 0
+found[["coverage", "coverage_mcse", "warned", "failed"]].round(2)
+
+# %% tags=["check"]
+if seed == 1:
+    assert found.coverage[2].mean() < sim.coverage_band(2 * repeats)[0], (
+        "The text says that the intervals miss too often when beta is 2."
+    )
 
 # %% [markdown]
-# The response model is right in all four rows. With $\beta = 2$ the intervals miss far too often,
-# and ten times the data does not mend them. Units with a large $x$ almost never respond, so a
-# sample seldom holds the huge weights that make the variance infinite, and $\hat\Sigma$ knows
-# nothing of them. The column `warned` counts the samples on which the library raised a warning.
-# With $\beta = 0.5$ the theorem applies, but it is a statement about the limit, and the smaller
-# sample may fall short of it. The limit comes slowly here: a contribution's fourth moment is
-# finite only if $\beta < 1/3$, so $\hat\Sigma$ is itself an average of terms with infinite
-# variance.
+# The response model is right in all four rows. Yet with $\beta = 2$ the intervals miss far too
+# often, and ten times the data does not mend them. Units with a large $x$ almost never respond, so
+# a sample seldom holds the huge weights that make the variance infinite, and $\hat\Sigma$ knows
+# nothing of them. The column `warned` counts the samples in which the library raised a warning.
+# With $\beta = 0.5$ the theorem applies, but it speaks only of the limit, and a sample of 200 may
+# fall short of that.
 
 # %% [markdown]
 # ### Exercise 4.4: Moments that do exist
 #
-# *Hard; derivation, code.* Take the equation $\delta_i(y_i - \theta)/\pi_i$ for a mean, with any
-# response model and $n_r$ respondents. Show that every draw with a root satisfies
-#
-# $$
-# \min_i y_i - \frac{n}{n_r}|\eta_2^*| \le \theta^* \le \max_i y_i + \frac{n}{n_r}|\eta_2^*|,
-# $$
-#
-# where $i$ runs over respondents. Deduce that $\theta^*$ has moments of every order. Then show
-# that, if $y$ is bounded, theorem 4.3 holds for $\theta^*$ given only that there is a root. You may
+# *Hard; derivation.* Take the library's equation for a mean, with any response model and $n_r$
+# respondents. Use equation (3.3) to show that every draw lies within $n|\eta_2^*|/n_r$ of the range
+# of the observed outcomes. Deduce that $\theta^*$ has moments of every order. Then show that, if
+# $y$ is bounded, theorem 4.3 holds for $\theta^*$ among all the draws that have a root. You may
 # take $r_n = n^{-1/4}$.
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# Put $w_i = \delta_i/\pi(\phi^*; x_i)$. Solving the last equation gives
+# With $w_i$ for the weights of the draw, equation (3.3) says that
 #
 # $$
 # \theta^* = \frac{\sum_i w_iy_i}{\sum_i w_i} - \frac{n\eta_2^*}{\sum_i w_i}.
 # $$
 #
-# However wild $\phi^*$ may be, the first term is an average of observed outcomes. No probability
-# exceeds one, so $\sum_i w_i \ge n_r$, which bounds the second. A normal variable has all its
-# moments, and conditioning on a root multiplies a bound on them by at most $1/P^*(\text{root})$.
+# However wild the weights may be, the first term is an average of observed outcomes. Every
+# respondent's weight is at least 1, so $\sum_i w_i \ge n_r$, which bounds the second term. A normal
+# variable has all its moments, and so $\theta^*$ has too.
 #
 # If $y$ is bounded, then $E^*(\theta^* - \hat\theta)^4 = O_p(1)$. By the Cauchy-Schwarz inequality,
-# draws outside $G_n$ add at most $O_p(1)\{1 - P^*(G_n)\}^{1/2}$ to the first or second moment about
-# $\hat\theta$. Such a draw is at least a constant times $\sqrt n\,r_n = n^{1/4}$ standard
-# deviations out, so a normal tail bound improves equation (4.4) to $Ce^{-c\sqrt n}$. That vanishes
-# faster than any power of $n$, and both conclusions survive. We check the bound on the sample of
-# 50.
+# draws that are not ordinary add at most $O_p(1)\{1 - P^*(G_n)\}^{1/2}$ to the first or second
+# moment. Such a draw is at least a constant times $n^{1/4}$ standard deviations out, so a normal
+# tail bound improves equation (4.4) to $Ce^{-c\sqrt n}$. That vanishes faster than any power of
+# $n$, and both conclusions survive.
 
-# %%
+# %% tags=["check"]
 draws, observed = fits[50].draws[order].to_numpy(), surveys[50]["y"].dropna()
 slack = np.abs(equations(draws, totals(surveys[50]))[0][:, 2]) * 50 / len(observed)
-assert (observed.min() - slack <= draws[:, 2]).all()
-assert (draws[:, 2] <= observed.max() + slack).all()
-extremes = fits[50].draws[order].quantile([0, 0.025, 0.5, 0.975, 1])
-extremes.rename_axis("quantile").round(1)
+inside = np.clip(draws[:, 2], observed.min(), observed.max())
+assert (np.abs(draws[:, 2] - inside) <= slack).all(), (
+    "A draw breaks the bound. Was `fits[50]` made from `surveys[50]`?"
+)
 
 # %% [markdown]
-# The response coefficients stray many times as far as their central 95% would suggest. The draws of
-# the mean stay within the bound.
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** All nine conditions hold, and the sample is huge. What does a 95% BPS interval
+# cover 95% of the time?
+#
+# <details><summary>The population mean, whatever response model we use.</summary>
+#
+# **No.** The conditions can all hold for a wrong model, whose equations have the wrong root.
+#
+# </details>
+# <details><summary>The root of the population's equations.</summary>
+#
+# **Yes.** MAR and a correct response model are what make that root the population mean.
+#
+# </details>
+# <details><summary>The outcome of a new person.</summary>
+#
+# **No.** The interval is for a parameter. It shrinks as the sample grows, while people vary as much
+# as ever.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Why do the draws become normal as the sample grows?
+#
+# <details><summary>The outcomes themselves become normal.</summary>
+#
+# **No.** Skewed incomes stay skewed, however many of them we collect.
+#
+# </details>
+# <details><summary>We take more and more draws.</summary>
+#
+# **No.** Ten thousand draws from our sample of 50 still had a long tail.
+#
+# </details>
+# <details><summary>They use a shorter stretch of the equations.</summary>
+#
+# **Yes.** A short stretch of a smooth curve is nearly straight, and a straight line turns normal
+# noise into normal draws.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** You rerun BPS with another seed. The standard deviation of the draws doubles,
+# but the interval hardly moves. What is the likely cause?
+#
+# <details><summary>A few draws landed very far out.</summary>
+#
+# **Yes.** One far draw can dominate a standard deviation. To an interval it is just one draw among
+# thousands.
+#
+# </details>
+# <details><summary>The second run used a different sample.</summary>
+#
+# **No.** The seed of `bp.bps` changes only the perturbations. Your data stay the same.
+#
+# </details>
+# <details><summary>The data are not missing at random.</summary>
+#
+# **No.** That would cause a bias, which would be the same in both runs.
+#
+# </details>
