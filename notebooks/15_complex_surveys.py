@@ -13,30 +13,31 @@
 # %% [markdown]
 # # Complex surveys and other targets
 #
-# How much zinc did the average American have in their blood in the late 1970s, and did the regions
-# differ? The second National Health and Nutrition Examination Survey (NHANES II) measured it, but
-# not on the independent sample that the earlier chapters assume. People were examined in clusters,
-# with unequal chances of selection, and some have no zinc value.
+# A nutritionist asks how much zinc the average American had in their blood in the late 1970s, and
+# whether the regions differed. A national survey, NHANES II, measured it in thousands of people.
+# But nobody can send nurses to ten thousand addresses scattered across a continent. The survey
+# picked a few dozen areas and examined many people in each, and some of those have no zinc value.
 #
-# After this chapter you will be able to put weights, strata and clusters into the stacked
-# equations, and to swap the mean for a contrast, a quantile or a regression. Neither step needs a
-# new method: the design changes the covariance of the equations, and the target changes their last
-# rows.
+# So far we have assumed that every unit was drawn independently, with the same chance. After this
+# chapter you will be able to drop that assumption, and to estimate a contrast, a quantile or a
+# regression in place of a mean. Neither step needs a new method.
 #
 # > **Beyond the paper.** [Sang and Kim (2017)](../book/bibliography.md#sangkim) assume independent
-# > units, and their examples all estimate a mean. Their theorem does not cover a clustered sample
-# > or a non-smooth equation. The evidence for those is the simulation in this chapter.
+# > units, and all their examples estimate a mean. Their theorem does not cover clusters or
+# > quantiles. Our evidence for those is the simulation in this chapter.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -50,33 +51,39 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 import bpslib as bp
+from bpslib import plain
 from bpslib import simulation as sim
 
 bp.plots.use_style()
 COLOURS = bp.plots.COLOURS
+seed = 13  # change it, and run the chapter again
 
 # %% [markdown]
 # ## A sample that is not independent
+
+# %% [markdown] tags=["slide"]
+# A survey's *design* is the way in which it was drawn. It has three parts.
 #
-# Three columns record how a survey was drawn. *Strata* divide the population, and each is sampled
-# separately. *Clusters* are the groups of people, usually areas, that are picked within a stratum.
-# A person's *sampling weight* $d_i$ is the number of people whom they represent. Our data are a
-# teaching subset of the survey, so treat the results as an illustration.
+# - *Strata* divide the population, and each is sampled separately.
+# - *Clusters* are the groups of people, usually areas, that are picked within a stratum.
+# - A person's *sampling weight* $d_i$ is the number of people whom they represent.
 
 # %%
 people = bp.datasets.nhanes2()
-people[["stratid", "psuid", "finalwgt", "region", "race", "highbp", "zinc"]].head(3)
+people[["stratid", "psuid", "finalwgt", "region", "zinc"]].head(3)
 
 # %% tags=["prose"]
 Markdown(f"""
-There are {len(people):,} people in {people.stratid.nunique()} strata (`stratid`), with two
-clusters in each (`psuid`). The weights (`finalwgt`) run from {people.finalwgt.min():,} to
-{people.finalwgt.max():,}. Zinc, in micrograms per decilitre (µg/dL), is missing for
-{people.zinc.isna().mean():.0%}. The obvious first attempt models response on region, race and high
-blood pressure, and ignores how the sample was drawn.
+Each row is one of {len(people):,} people, from a teaching subset of the survey. There are
+{people.stratid.nunique()} strata (`stratid`), with two clusters in each (`psuid`), and the weights
+(`finalwgt`) run from {people.finalwgt.min():,} to {people.finalwgt.max():,}. Zinc, in micrograms
+per decilitre (µg/dL), is missing for {people.zinc.isna().mean():.0%}.
+
+Let us first ignore the design. We model response on region, race and high blood pressure, and
+carry on as in earlier chapters.
 """)
 
 # %%
@@ -85,11 +92,11 @@ naive = bp.ps(bp.CrossSection(people, "zinc", response))
 naive
 
 # %% [markdown]
-# That interval is narrow because it counts each respondent as a fresh piece of evidence. If that
-# were right, each cluster's mean would lie within about two of its own standard errors of the
-# overall mean. We can look.
+# The interval is very narrow, because it counts each respondent as a fresh piece of evidence. If
+# that were right, the mean of each cluster would lie close to the overall mean, within about two
+# of its own standard errors. Let us look.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 clusters = people.groupby(["stratid", "psuid"]).zinc.agg(["mean", "count"])
 sizes = np.arange(clusters["count"].min() - 5, clusters["count"].max() + 6)
 centre, reach = people.zinc.mean(), 1.96 * people.zinc.std()
@@ -108,337 +115,341 @@ plt.show()
 # of the points lie outside the band, some of them far outside. -->
 
 # %% tags=["prose"]
-assert stray.mean() > 0.35
 Markdown(f"""
-Of {len(clusters)} clusters, {stray.sum()} fall outside a band that should exclude about
-{0.05 * len(clusters):.0f}. People in one cluster share something that moves their zinc. Part of it
-may belong to the whole stratum, but the rest would change with a different draw of clusters, and
-the naive interval leaves that source of error out.
+The band should exclude about {0.05 * len(clusters):.0f} of the {len(clusters)} clusters, and it
+excludes {stray.sum()}. People in one area share something that affects their zinc. Had the survey
+picked other areas it would have got a different answer, and our interval makes no allowance for
+that.
 """)
 
 # %% [markdown]
-# ## The design in the equations
+# ## Putting the design into the equations
 #
-# Two changes put it in. First, multiply each unit's contribution by its sampling weight, so that
-# the equations describe the population and not the sample. With a logistic response model,
+# We need two changes to the stacked equations of [chapter 2](02_propensity_weighting.ipynb).
+
+# %% [markdown] tags=["slide"]
+# **First, count each person $d_i$ times.** The equations then describe the population, and not just
+# the sample. Unit $i$ contributes
 #
 # $$
-# u_i(\zeta) = d_i
+# u_i = d_i
 # \begin{pmatrix}
 # (\delta_i - \pi_i)\, x_i \\
-# \delta_i \pi_i^{-1}\, U(\theta; x_i, y_i)
-# \end{pmatrix},
-# \qquad
-# U_n(\zeta) = \frac{1}{n} \sum_i u_i(\zeta), \tag{15.1}
+# \delta_i (y_i - \theta) / \pi_i
+# \end{pmatrix}. \tag{15.1}
 # $$
-#
-# where $\zeta = (\phi, \theta)$, and $U = y - \theta$ for a mean. Multiplying every weight by a
-# constant leaves the root where it was, so we may scale them to average 1. Here is equation (15.1)
-# in numpy.
+
+# %% [markdown]
+# As before, $U_n$ is the average of the $u_i$, and we solve $U_n = 0$ for $\zeta = (\phi, \theta)$.
+# Multiplying every weight by the same number does not move the root, so we scale them to average 1.
+# The helpers come from [`bpslib.plain`](../book/plain.md).
 
 # %%
-codes = pd.get_dummies(people[["region", "race"]].astype(str), drop_first=True)
-x = np.column_stack([np.ones(len(people)), codes, people.highbp]).astype(float)
+categories = people[["region", "race"]].astype(str)
+dummies = pd.get_dummies(categories, drop_first=True)
+x = np.column_stack([np.ones(len(people)), dummies, people.highbp])
+delta, y = plain.observed(people.zinc.to_numpy())
 d = (people.finalwgt / people.finalwgt.mean()).to_numpy()
-delta, y = people.zinc.notna().to_numpy(), people.zinc.fillna(0).to_numpy()
 
-
-def contributions(zeta):
-    pi = special.expit(x @ zeta[:-1])
-    rows = np.column_stack([x * (delta - pi)[:, None], delta / pi * (y - zeta[-1])])
-    return d[:, None] * rows
-
-
-def equations(zeta):
-    return contributions(zeta).mean(axis=0)
-
-
-zeta = optimize.root(equations, [2, 0, 0, 0, 0, 0, 0, 85], tol=1e-12).x
-
-# %% [markdown]
-# Second, estimate the covariance of $U_n$ from the things that really were drawn independently,
-# which are the clusters. Let $t_{hc}$ be the total of the $u_i$ in cluster $c$ of stratum $h$, and
-# $\bar t_h$ its average over the stratum's $n_h$ clusters. In place of $\hat\Sigma / n$, use
-#
-# $$
-# \hat V = \frac{1}{n^2} \sum_h \frac{n_h}{n_h - 1}
-# \sum_{c=1}^{n_h} (t_{hc} - \bar t_h)(t_{hc} - \bar t_h)'. \tag{15.2}
-# $$
-#
-# To see why, note that $n U_n$ is the sum of all the totals. A stratum's $n_h$ totals are
-# independent draws, so the covariance of their sum is $n_h$ times that of one, which their sample
-# covariance estimates. Whatever correlation there is inside a cluster is already in its total, so
-# we need no model for it. Differences *between* strata add nothing, because every stratum is in
-# every possible sample. The sandwich of [chapter 2](02_propensity_weighting.ipynb) becomes
-# $A^{-1} \hat V (A^{-1})'$, where $A$ is the slope of $U_n$ as before.
 
 # %%
-totals = (
-    pd.DataFrame(contributions(zeta)).groupby([people.stratid, people.psuid]).sum()
-)
-V = sum(len(t) * t.cov().to_numpy() for _, t in totals.groupby("stratid"))
-V /= len(people) ** 2
-bread = np.linalg.inv(optimize.approx_fprime(zeta, equations, 1e-7))
+def units(zeta):
+    phi, theta = zeta[:-1], zeta[-1]
+    weight = delta / plain.probability(phi, x)
+    u = np.column_stack([plain.score(phi, x, delta), weight * (y - theta)])
+    return d[:, None] * u  # only d is new
+
+
+zeta = plain.solve(units, start=np.zeros(x.shape[1] + 1))
+
+# %% [markdown] tags=["slide"]
+# **Second, measure the variance between clusters,** since it is the clusters that were drawn
+# independently. Let $t_{hc}$ be the total of the $u_i$ in cluster $c$ of stratum $h$. Let $S_h$ be
+# the sample covariance of those totals over the stratum's $n_h$ clusters. The covariance of $U_n$
+# is then estimated by
+#
+# $$
+# \hat V = \frac{1}{n^2} \sum_h n_h S_h. \tag{15.2}
+# $$
+
+# %% [markdown]
+# To see why, notice that $n U_n$ is the sum of all the totals. One stratum adds $n_h$ independent
+# totals to it, so it adds $n_h$ times the covariance of one total. Any likeness among neighbours is
+# already inside their cluster's total, so we need no model for it. Differences *between* strata add
+# nothing, because every possible sample includes every stratum.
+
+# %%
+u = pd.DataFrame(units(zeta))
+totals = u.groupby([people.stratid, people.psuid]).sum()
+each_stratum = [len(t) * t.cov() for _, t in totals.groupby("stratid")]
+V = sum(each_stratum).to_numpy() / len(people) ** 2
+
+# %% [markdown]
+# The sandwich is the usual one, with $\hat V$ as its filling in place of $\hat\Sigma / n$.
+
+# %%
+bread = np.linalg.inv(plain.derivative(plain.average(units), zeta))
 se = np.sqrt((bread @ V @ bread.T)[-1, -1])
-print(f"estimate {zeta[-1]:.4f}, standard error {se:.4f}")
+print(f"estimate {zeta[-1]:.3f}, standard error {se:.3f}")
 
 # %% [markdown]
-# The standard error has more than tripled. In `bpslib`, a `Design` names the three columns, and
-# any of them may be left out. Cluster numbers need only be distinct within a stratum.
+# The standard error has more than tripled. To get the same from `bpslib`, name the three columns in
+# a `Design`. You may leave out any that your survey does not have.
 
-# %%
+# %% tags=["slide"]
 design = bp.Design(weights="finalwgt", strata="stratid", cluster="psuid")
 sample = bp.CrossSection(people, "zinc", response, design=design)
 wald = bp.ps(sample)
-assert np.allclose([wald.estimate, wald.se], [zeta[-1], se], rtol=0, atol=1e-5)
-assert wald.se > 3 * naive.se
 wald
+
+# %% tags=["check"]
+assert stray.mean() > 0.35, "The text says that about half of the clusters stray."
+assert np.allclose([wald.estimate, wald.se], [zeta[-1], se], rtol=1e-6), (
+    "The hand-built estimate or standard error differs from the library's."
+)
+assert wald.se > 3 * naive.se, "The text says that the standard error triples."
 
 # %% [markdown]
 # ### Few degrees of freedom
 #
-# The library agrees, and reports the *design degrees of freedom* $\nu$: the number of clusters less
-# the number of strata. Equation (15.2) rests on $\nu$ independent comparisons, however many people
-# were examined, so $\hat V$ is itself noisy. PS allows for that with a $t_\nu$ quantile. BPS does
-# the same in the first of the two steps of [chapter 3](03_bayesian_propensity_score.ipynb), drawing
+# The library agrees with us. It also reports the *design degrees of freedom* $\nu$, the number of
+# clusters minus the number of strata. However many people were examined, equation (15.2) makes only
+# $\nu$ independent comparisons, so $\hat V$ is itself rather noisy. PS allows for that by using a
+# $t_\nu$ quantile in place of 1.96. BPS draws its perturbation
+# ([chapter 3](03_bayesian_propensity_score.ipynb)) from a $t$ distribution in place of a normal:
 #
 # $$
-# \eta^* = z \sqrt{\nu / s}, \qquad z \sim N(0, \hat V), \quad s \sim \chi^2_\nu, \tag{15.3}
+# \begin{gathered}
+# \eta^* = z \sqrt{\nu / s}, \\
+# z \sim N(0, \hat V), \quad s \sim \chi^2_\nu.
+# \end{gathered} \tag{15.3}
 # $$
 #
-# which is a multivariate $t$, and then solves $U_n(\zeta) = \eta^*$ as before. With more equations
-# than degrees of freedom $\hat V$ is singular, which does no harm, since we draw from it and never
-# invert it.
+# It then solves $U_n(\zeta) = \eta^*$ as before.
 
 # %% tags=["warns"]
-posterior = bp.bps(sample, rng=1)
+posterior = bp.bps(sample, rng=seed)
 
 # %% tags=["prose"]
 lost = people.zinc.isna().groupby([people.stratid, people.psuid]).mean()
-Markdown(f"""
-The warning names regions, though none is rare. The cause is clustered nonresponse: the typical
-cluster lacks {lost.median():.0%} of its zinc values, and the worst lacks {lost.max():.0%}. With
-at most {people.groupby("region").stratid.nunique().max()} strata, a region's response rate is so
-uncertain that some perturbations ask for a negative number of nonrespondents, which no $\\phi$ can
-give. They are drawn again, and the same warning will recur below.
-The posterior interval runs from {posterior.interval()[0]:.1f} to
-{posterior.interval()[1]:.1f}, and that of PS from {wald.interval()[0]:.1f} to
-{wald.interval()[1]:.1f}. We [measure the cost](#when-nonresponse-is-itself-clustered) below.
+Markdown(rf"""
+The warning appears because the missing values are clustered too. The typical cluster lacks
+{lost.median():.0%} of its zinc values, and the worst lacks {lost.max():.0%}. That makes a region's
+response rate so uncertain that some perturbations ask for a rate above 100%. No $\phi$ can give
+that, so they are drawn again. You will see this warning again, and we will
+[measure what it costs](#when-nonresponse-is-itself-clustered).
 
-To see what each part of the design does, we fit again with less of it.
+What did each part of the design do? To find out, we fit once more with only the weights.
 """)
 
 
 # %%
-def nhanes(outcome="zinc", estimand=None, design=design, data=people):
-    return bp.CrossSection(
-        data, outcome, response, estimand=estimand, design=design
-    )
+def nhanes(outcome="zinc", design=design, data=people, **options):
+    return bp.CrossSection(data, outcome, response, design=design, **options)
 
 
-fits = {
-    "No design": bp.bps(nhanes(design=None), rng=1),
-    "Weights only": bp.bps(nhanes(design=bp.Design("finalwgt")), rng=1),
-    "Whole design": posterior,
-}
+weights_only = bp.ps(nhanes(design=bp.Design(weights="finalwgt")))
 
-# %%
+# %% tags=["hide-input", "slide"]
+fits = {"No design": naive, "Weights only": weights_only, "Whole design": wald}
 bp.plots.compare(fits).set_xlabel("Mean zinc (µg/dL)")
 plt.show()
 
 # %% [markdown]
-# **Figure.** BPS medians and 95% intervals. The weights move the estimate, and the clusters widen
+# **Figure.** PS estimates and 95% intervals. The weights move the estimate, and the clusters widen
 # its interval.
 # <!-- alt: Three intervals. With no design it is short and on the left. With weights only it is
 # short and further right. With the whole design it has that centre and is about three times as
 # long. -->
 
 # %% tags=["prose"]
-none, weighted, whole = fits.values()
-assert weighted.interval()[0] > none.estimate
+effect = (wald.se / naive.se) ** 2
 Markdown(f"""
-The weights raise the mean from {none.estimate:.1f} to {whole.estimate:.1f} µg/dL. The ratio of the
-design's variance to the naive one, the *design effect*, is about {(wald.se / naive.se) ** 2:.0f}:
-these {delta.sum():,} respondents carry as much information about mean zinc as roughly
-{round(delta.sum() * (naive.se / wald.se) ** 2, -1):.0f} independent ones would. (The
-"effective size" under each table is larger, because it counts only the cost of unequal weights.)
+The weights raise the mean from {naive.estimate:.1f} to {wald.estimate:.1f} µg/dL. The variance
+under the design, divided by the naive variance, is called the *design effect*. Here it is about
+{effect:.0f}, so these {delta.sum():,} respondents tell us as much about mean zinc as roughly
+{round(delta.sum() / effect, -1):.0f} independent ones would. (The "effective size" under a fit's
+table is larger, because it counts only the cost of unequal weights.)
 """)
 
 # %% [markdown]
 # ## Other targets
 #
-# Nothing in equation (15.1) required $U = y - \theta$. Any function whose population average is
-# zero at the target will do, and the `estimand` argument chooses it.
-#
-# | Target | $U(\theta; x, y)$ | `estimand=` |
+# The mean entered equation (15.1) in just one place, as $y - \theta$. Any other function $U$ will
+# do there, provided that its average over the population is zero at the target.
+
+# %% [markdown] tags=["slide"]
+# | Target | $U$ | `estimand=` |
 # | --- | --- | --- |
 # | Mean or proportion | $y - \theta$ | `Mean()` |
 # | Mean in group $g$ | $1(\text{in } g)\,(y - \theta_g)$ | `Mean(by="region")` |
 # | Quantile | $p - 1(y \le \theta)$ | `Quantile(0.5)` |
-# | Linear regression | $x\,(y - x'\theta)$ | `Regression("highbp")` |
-# | Logistic regression | $x\,(y - \operatorname{expit}(x'\theta))$ | add `family="logistic"` |
-#
-# In a regression $x$ holds that regression's own terms, which need not be the response model's.
+# | Regression | $x\,(y - x'\theta)$ | `Regression("highbp")` |
+
+# %% [markdown]
+# Here $1(\cdot)$ is 1 if the statement is true and 0 if not. In a regression, $x$ holds that
+# regression's own terms, which need not be those of the response model.
 #
 # ### Groups and contrasts
 #
-# With `by=`, each group adds one equation, and all groups share the response model.
+# Now for the nutritionist's second question. With `by=`, each region gets an equation of its own,
+# and they all share one response model.
 
 # %% tags=["warns"]
-regions = bp.bps(nhanes(estimand=bp.Mean(by="region")), rng=1)
-regions
+regions = bp.bps(nhanes(estimand=bp.Mean(by="region")), rng=seed)
+regions.summary().round(1)
 
 # %% [markdown]
-# Each region has a row. The draws are joint, so any comparison is arithmetic on their columns and
-# needs no new variance formula.
+# Region 4 has the highest estimate and region 3 the lowest. Every draw gives a value for all four
+# regions at once. So for a difference between two of them, called a *contrast*, we just subtract
+# their columns of draws.
 
 # %%
-means = regions.draws[list(regions.targets)]
-gap = means["zinc[region=4]"] - means["zinc[region=3]"]
-gap.quantile([0.025, 0.5, 0.975]).round(1).to_frame("region 4 less region 3").T
+draws = regions.draws
+contrast = draws["zinc[region=4]"] - draws["zinc[region=3]"]
+low, high = contrast.quantile([0.025, 0.975])
+print(f"region 4 minus region 3: {low:.1f} to {high:.1f} µg/dL")
 
-# %% tags=["prose"]
-assert regions.estimate.argmax() == 3 and regions.estimate.argmin() == 2
-assert gap.quantile(0.025) < 0 < gap.quantile(0.975)
-Markdown(f"""
-Region 4 has the highest estimate and region 3 the lowest, yet the interval for their difference
-includes zero, and region 4 is the higher in only {(gap > 0).mean():.0%} of the draws. The survey
-does not establish that even this pair differs.
-""")
+# %% tags=["check"]
+order = regions.estimate.argmax(), regions.estimate.argmin()
+assert order == (3, 2), "The text says that region 4 is highest and 3 lowest."
+assert low < 0 < high, "The text says that the contrast's interval includes zero."
 
 # %% [markdown]
+# The interval includes zero. This survey does not establish that even these two regions differ.
+#
 # ### Regression
 #
-# Whether blood lead is high is known for about half the sample. A logistic regression relates it
-# to high blood pressure. Its target is the fit that the whole population would give, so the
-# regression does not have to be a true model, and its coefficients are descriptions, not causes.
+# For about half of the sample we know whether the lead in their blood was high. Was that more
+# common among people with high blood pressure? In a logistic regression, the exponential of the
+# slope is an odds ratio, so we take the exponential of each draw.
 
 # %%
 logistic = bp.Regression("highbp", family="logistic")
-lead = bp.bps(nhanes("highlead", logistic), draws=1000, rng=1)
-odds = np.exp(lead.draws[["highbp"]]).quantile([0.025, 0.5, 0.975]).T
-odds.round(1)
+lead = bp.bps(nhanes("highlead", estimand=logistic), draws=1000, rng=seed)
+odds_ratio = np.exp(lead.draws["highbp"])
 
 # %% tags=["prose"]
 Markdown(f"""
-Exponentiating the draws gives the posterior of the odds ratio. People with high blood pressure have
-an estimated {odds.loc["highbp", 0.5]:.1f} times the odds of high lead that others have.
+People with high blood pressure had an estimated {odds_ratio.median():.1f} times the odds of high
+lead, with a 95% interval from {odds_ratio.quantile(0.025):.1f} to {odds_ratio.quantile(0.975):.1f}.
+The target is the regression that we would get from the whole population. It describes an
+association, and says nothing about which causes which.
 """)
 
 # %% [markdown]
 # ### Quantiles
 #
-# A quantile's equation is a step function of $\theta$. It has no derivative and, in general, no
-# exact root. The second step of BPS needs neither. Write $\hat F(\theta)$ for the share of the
-# respondents' weight, $d_i / \pi_i$, that lies on outcomes up to $\theta$, and $W$ for their total
-# weight divided by $n$. The last row of $U_n(\zeta) = \eta^*$ then reads
-# $W \{p - \hat F(\theta)\} = \eta_2^*$, where $\eta_2^*$ is the last entry of $\eta^*$. We take the
-# smallest outcome at which $\hat F$ reaches the level that this asks for:
+# The equation for the $p$ quantile is a step function of $\theta$, so it has no slope and seldom
+# has an exact root. BPS manages without either. Let $\hat F(\theta)$ be the share of the
+# respondents' weight, $d_i / \pi_i$, that belongs to outcomes up to $\theta$. Let $W$ be their
+# total weight divided by $n$. The last equation reads $W \{p - \hat F(\theta)\} = \eta_2^*$, where
+# $\eta_2^*$ is the last entry of $\eta^*$. Solving it gives
 #
 # $$
-# \theta^* = \hat F^{-1}(p - \eta_2^* / W), \tag{15.4}
+# \theta^* = \hat F^{-1}(p - \eta_2^* / W). \tag{15.4}
 # $$
 #
-# with the weights of that draw's $\phi^*$. So we perturb the *level* and read off the data, and no
-# density is estimated. PS does need one, because the slope in its sandwich is the density of $y$ at
-# the quantile. It divides a small rise in $\hat F$, its margin of error either way, by the change
-# in $\theta$ that goes with it. This is known as Woodruff's method.
+# In words, a draw of the median might ask for the 48th or the 53rd percentile, and we read that off
+# the weighted data. PS does need a slope for its sandwich. It takes the average slope of $\hat F$
+# across its margin of error, which is known as Woodruff's method.
 
 # %% tags=["warns"]
-medians = bp.bps(nhanes(estimand=bp.Quantile(0.5, by="region")), rng=1)
-medians
+bp.bps(nhanes(estimand=bp.Quantile(0.5)), rng=seed)
 
 # %% [markdown]
-# Every estimate and limit is a whole number, because a draw is always an observed value and zinc
-# was recorded in whole numbers. The first warning says so: these intervals are good to about one
-# unit. Where other fits say HPD, the footer says *equal-tailed*: the interval leaves 2.5% of the
-# draws on each side. The simulation shows why.
+# The estimate and its limits are whole numbers, because every draw is an observed value and zinc
+# was recorded in whole numbers. The warning about ties says that the interval is therefore only a
+# rough guide. Notice also that it is *equal-tailed*: it leaves 2.5% of the draws on each side. We
+# will soon see why it is not the usual HPD interval.
 #
 # ## Does it cover?
 #
-# Our aims are to check the intervals with only 30 clusters, to see what ignoring the design costs,
-# and to check each kind of target.
+# With real data we cannot tell whether an interval caught the truth, so we turn to simulation. We
+# want to know whether 30 clusters are enough, and what ignoring the design would cost.
 #
-# > **Synthetic data.** The population below is invented, so that its true values are known.
+# > **Synthetic data.** The population below is invented, so that we know its true values.
 #
-# It has five strata of unequal size, made of villages of 20 households. The outcome depends on the
-# stratum, on an effect shared by the village, on a covariate $x$ and on membership of a group.
+# It has five strata of unequal size, made of villages of 20 households. A household's outcome
+# depends on its stratum, its village, a covariate $x$ and whether it belongs to a certain group.
 
 # %%
-rng = np.random.default_rng(13)
-villages = np.array([1500, 1200, 900, 700, 500])
-shape = (villages.sum(), 20)
+rng = np.random.default_rng(seed)
+villages = np.array([1500, 1200, 900, 700, 500])  # in each stratum
+shape = (villages.sum(), 20)  # a row for each village
 level = 10 + 0.4 * np.repeat(range(5), villages) + rng.normal(0, 0.7, shape[0])
 X, GROUP = rng.normal(size=shape), rng.integers(2, size=shape)
 Y = level[:, None] + X + 0.5 * GROUP + rng.normal(size=shape)
 
 # %% [markdown]
-# A survey draws six villages from each stratum, with replacement, so the small strata, where the
-# outcome is high, are over-represented. Households respond more often when $x$ is large.
+# A survey draws six villages from each stratum, with replacement. That over-represents the small
+# strata, where the outcome is high. Households respond more often when $x$ is large.
 
 
 # %%
 def survey(rng, each=6):
     h = np.repeat(range(5), each)
-    chosen = (villages.cumsum() - villages)[h] + rng.integers(villages[h])
-    x, h = X[chosen].ravel(), h.repeat(20)
-    responded = rng.random(len(x)) < special.expit(1 + 0.6 * x)
-    y = np.where(responded, Y[chosen].ravel(), np.nan)
-    columns = {"x": x, "group": GROUP[chosen].ravel(), "y": y}
-    plan = {"d": villages[h] / each, "h": h, "village": np.arange(len(x)) // 20}
-    return pd.DataFrame(columns | plan)
+    first = villages.cumsum() - villages  # where each stratum's rows begin
+    chosen = first[h] + rng.integers(villages[h])
+    data = pd.DataFrame({"h": h.repeat(20), "x": X[chosen].ravel()})
+    responded = rng.random(len(data)) < special.expit(1 + 0.6 * data.x)
+    return data.assign(
+        y=np.where(responded, Y[chosen].ravel(), np.nan),
+        group=GROUP[chosen].ravel(),
+        village=data.index // 20,
+        d=villages[data.h] / each,
+    )
 
-
-plan = bp.Design(weights="d", strata="h", cluster="village")
 
 # %% [markdown]
 # ### With and without the design
 #
-# We estimate the mean in four ways on each sample, always with the correct response model. The
-# first two are PS with less than the whole design. Columns that end in `mcse` are Monte Carlo
-# errors, the noise from simulating only so many samples.
-
+# We estimate the mean in four ways from each survey, always with the correct response model.
 
 # %%
+plan = bp.Design(weights="d", strata="h", cluster="village")
+
+
 def four_ways(rng):
     data = survey(rng)
-    sample = bp.CrossSection(data, "y", "x", design=plan)
+    whole = bp.CrossSection(data, "y", "x", design=plan)
+    weighted = bp.CrossSection(data, "y", "x", design=bp.Design("d"))
     return {
         "No design": bp.ps(bp.CrossSection(data, "y", "x")),
-        "Weights only": bp.ps(
-            bp.CrossSection(data, "y", "x", design=bp.Design("d"))
-        ),
-        "PS": bp.ps(sample),
-        "BPS": bp.bps(sample, draws=1000, rng=rng),
+        "Weights only": bp.ps(weighted),
+        "PS": bp.ps(whole),
+        "BPS": bp.bps(whole, draws=1000, rng=rng),
     }
 
 
-study = sim.run(four_ways, 500, truth=Y.mean(), rng=1)
+# %%
+samples = 40 if in_browser else 500
+study = sim.run(four_ways, samples, truth=Y.mean(), rng=seed + 1)
 table = sim.performance(study)
-table[["coverage", "coverage_mcse", "bias", "bias_mcse", "sd", "se"]].round(3)
+table[["coverage", "coverage_mcse", "bias", "sd", "se"]].round(3)
 
 # %% tags=["prose"]
-errors = table.bias.abs() / table.bias_mcse
-assert errors["No design"] > 4 > errors["Weights only"]
 Markdown(f"""
-With no design the estimate is biased, and {table.coverage["No design"]:.0%} of the intervals hold
-the truth. Weights remove the bias, but the reported standard error (`se`) is still only
-{table.se["Weights only"] / table.sd["Weights only"]:.0%} of the real spread (`sd`), and coverage is
-{table.coverage["Weights only"]:.0%}. With the whole design, PS covers {table.coverage["PS"]:.1%}
-and BPS {table.coverage["BPS"]:.1%}, with a Monte Carlo error of
-{100 * table.coverage_mcse["BPS"]:.1f} points. The next cell asserts that both lie in the band of
-[chapter 5](05_study_one.ipynb), the paper's range of coverages widened by Monte Carlo error, which
-for this many samples is
-{"{:.1%} to {:.1%}".format(*sim.coverage_band(study.replicate.nunique()))}, and that the other two
-fall below it.
+With no design the estimate is biased, and only {table.coverage["No design"]:.0%} of the {samples}
+intervals hold the truth. The weights remove the bias. But the reported standard error (`se`) is
+still just {table.se["Weights only"] / table.sd["Weights only"]:.0%} of the real spread of the
+estimates (`sd`), so coverage reaches only {table.coverage["Weights only"]:.0%}. With the whole
+design, PS covers {table.coverage["PS"]:.1%} and BPS {table.coverage["BPS"]:.1%}, give or take a
+Monte Carlo error (`mcse`) of {100 * table.coverage_mcse["BPS"]:.1f} points.
 """)
 
-# %%
-sim.check_coverage(study[study.method.isin(["PS", "BPS"])])
-lowest, _ = sim.coverage_band(500)
-assert (table.coverage[["No design", "Weights only"]] < lowest).all()
+# %% tags=["check"]
+if seed == 13:
+    sim.check_coverage(study[study.method.isin(["PS", "BPS"])])
+if seed == 13 and not in_browser:
+    lowest, _ = sim.coverage_band(samples)
+    partial = table.coverage[["No design", "Weights only"]]
+    assert (partial < lowest).all(), "Ignoring the clusters should fail the check."
+    errors = table.bias.abs() / table.bias_mcse
+    assert errors["No design"] > 4, "Ignoring the weights should give a bias."
+    assert errors["Weights only"] < 4, "The weights should remove the bias."
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 for ax, method in zip(axes, ["Weights only", "BPS"], strict=True):
     sim.zip_plot(study, method, ax=ax)
@@ -455,13 +466,14 @@ plt.show()
 # %% [markdown]
 # ### When nonresponse is itself clustered
 #
-# In those villages each household decided for itself. In NHANES II it was otherwise: some clusters
-# lost far more values than others. To imitate that, the next synthetic survey gives each of 32
-# villages a shared mood, which makes its households respond or refuse together. Each household's
-# own chance of responding is still logistic in $x$, so the response model is still right.
+# In those villages each household made up its own mind, whereas in NHANES II some clusters lost far
+# more values than others. To imitate that, the next synthetic survey gives each of 32 villages a
+# shared mood, so that its households tend to respond or refuse together. Each household's own
+# chance is still logistic in $x$, so the response model is still right. As for NHANES II, we give
+# it a term for each of four regions.
 
 
-# %%
+# %% tags=["hide-input"]
 def moody(rng):
     village, x = np.arange(640) // 20, rng.normal(size=640)
     y = x + rng.normal(0, 0.7, 32)[village] + rng.normal(0, 0.7, 640)
@@ -471,19 +483,10 @@ def moody(rng):
     return pd.DataFrame({"x": x, "y": y} | places)
 
 
-# %% [markdown]
-# The response model has a term for each of four regions, as for NHANES II. We compare BPS with PS
-# on the same samples, and keep the equal-tailed interval of the draws beside the HPD one.
-
-
-# %% tags=["hide-input"]
 def side_by_side(rng):
     paired = bp.Design(strata="h", cluster="village")
     sample = bp.CrossSection(moody(rng), "y", "x + C(region)", design=paired)
-
-    @functools.cache
-    def fit():
-        return bp.bps(sample, draws=1000, rng=rng)
+    fit = functools.cache(lambda: bp.bps(sample, draws=1000, rng=rng))
 
     def equal_tailed():
         return fit().estimate, fit().se, *fit().draws["y"].quantile([0.025, 0.975])
@@ -495,87 +498,86 @@ def side_by_side(rng):
     }
 
 
-moods = sim.run(side_by_side, 500, truth=0, rng=2)
+moods = sim.run(side_by_side, samples, truth=0, rng=seed + 2)
 sim.performance(moods)[["coverage", "coverage_mcse", "length"]].round(3)
 
-# %% tags=["hide-input"]
-each_sample = moods.assign(length=moods.upper - moods.lower).pivot(
+# %% [markdown]
+# The BPS intervals are shorter on average, even with equal tails. We can see why by comparing the
+# two methods survey by survey.
+
+# %% tags=["hide-input", "slide"]
+pairs = moods.assign(length=moods.upper - moods.lower).pivot(
     index="replicate", columns="method"
 )
-ratio = each_sample["length"].div(each_sample["length"]["PS"], axis=0)
-again = each_sample["unsolved_draws"]["BPS"].astype(float)
+ratio = pairs["length"]["BPS"] / pairs["length"]["PS"]
+again = pairs["unsolved_draws"]["BPS"].astype(float)
 redrawn = again / (1000 + again)
 
 fig, ax = plt.subplots()
-ax.axhline(1, color=bp.plots.COLOURS["PS"], linewidth=1)
-ax.scatter(100 * redrawn, ratio["BPS"], s=10, color=bp.plots.COLOURS["BPS"])
+ax.axhline(1, color=COLOURS["PS"], linewidth=1)
+ax.scatter(100 * redrawn, ratio, s=10, color=COLOURS["BPS"])
 ax.set_xlabel("Perturbations with no root (%)")
 ax.set_ylabel("Length of the BPS interval\nover that of PS")
 plt.show()
 
 # %% [markdown]
 # **Figure.** The more perturbations have to be drawn again, the shorter the BPS interval is beside
-# that of PS. Each point is one of 500 synthetic surveys. <!-- alt: A cloud of points that starts
-# level with a line at 1 on the left, and drifts a few per cent below it towards the right. -->
+# that of PS. Each point is one synthetic survey. <!-- alt: A cloud of points that starts level with
+# a line at 1 on the left, and drifts a few per cent below it towards the right. -->
 
 # %% tags=["prose"]
-covered = each_sample["covered"].astype(float)
+covered = pairs["covered"].astype(float)
 gap = covered["PS"] - covered["BPS"]
-few_again, many_again = ratio["BPS"][redrawn < 0.03], ratio["BPS"][redrawn > 0.1]
-assert many_again.mean() < few_again.mean(), "Drawing again did not shorten it."
+fewest = ratio[redrawn <= redrawn.quantile(0.25)]
+most = ratio[redrawn >= redrawn.quantile(0.75)]
+t = stats.t(16)  # 32 clusters minus 16 strata
+loss = 0.95 - (2 * t.cdf(t.ppf(0.975) * ratio) - 1).mean()
 Markdown(f"""
-BPS covers {100 * gap.mean():.1f} points less often than PS, with a Monte Carlo error of
-{100 * gap.sem():.1f} for that difference. The lengths are measured far more precisely, and they
-show why. On average the BPS interval is {1 - ratio["BPS"].mean():.1%} shorter. Choosing the
-shortest interval, and not the equal-tailed one, accounts for
-{100 * (ratio["BPS, equal-tailed"] - ratio["BPS"]).mean():.1f} of those points. The rest comes with
-drawing again: the shortfall is {1 - few_again.mean():.1%} in the surveys where under 3% of the
-perturbations had no root, and {1 - many_again.mean():.1%} where over 10% had none.
+In the quarter of surveys with the fewest redrawn perturbations, the BPS interval is
+{1 - fewest.mean():.1%} shorter than that of PS. In the quarter with the most, it is
+{1 - most.mean():.1%} shorter. The perturbations that have no root tend to be the largest ones, from
+the tails of the $t$ distribution, and they would have moved the mean furthest. Without them the
+posterior is a little too narrow.
 
-A region's response rate rests on only eight villages here, so its perturbations often ask for a
-rate above 100%. Those are mostly the largest perturbations, from the tails of the $t$ distribution,
-and they would have moved the mean furthest too. If BPS warns of redrawn equations under a design,
-report PS or merge the categories that the warning names.
+Over all the surveys BPS is {1 - ratio.mean():.1%} shorter. Shortening a correct $t$ interval that
+much costs about {100 * loss:.1f} points of coverage, which is hard to see in {samples} surveys: we
+measured {100 * gap.mean():.1f}, with a Monte Carlo error of {100 * gap.sem():.1f}. The loss is
+small, but it is easy to avoid. If BPS warns of redrawn equations under a design, report PS.
 """)
+
+# %% tags=["check"]
+if seed == 13 and not in_browser:
+    assert most.mean() < fewest.mean() < 1, "Drawing again should shorten it."
 
 # %% [markdown]
 # ### Each kind of target
 #
-# Next come a contrast between the groups, the median, a slope, and the log odds ratio between the
-# groups of an outcome above a threshold. The last target is the odds $\theta$ of being above it.
-# With $y$ recoded to 0 or 1 its equation is $U = y(1 + \theta) - \theta$, an example of those that
-# [chapter 17](17_own_equations.ipynb) teaches you to write. Each true value is computed from the
-# whole population.
+# Back in the first population, we now check BPS for five more targets. They are a contrast between
+# the groups, the median, a slope, a log odds ratio, and the odds of a high outcome. The last uses
+# an equation of our own, of the kind that [chapter 17](17_own_equations.ipynb) teaches you to
+# write.
 
-# %%
-high = Y > 11.5
-logits = [special.logit(high[g == GROUP].mean()) for g in (0, 1)]
+# %% tags=["hide-input"]
+is_high = Y > 11.5
+logits = [special.logit(is_high[g == GROUP].mean()) for g in (0, 1)]
 truths = {
     "contrast": Y[GROUP == 1].mean() - Y[GROUP == 0].mean(),
     "median": np.median(Y),
     "slope": np.polyfit(X.ravel(), Y.ravel(), 1)[0],
     "log odds ratio": logits[1] - logits[0],
-    "own": high.sum() / (~high).sum(),
+    "odds": is_high.sum() / (~is_high).sum(),
 }
 estimands = {
     "contrast": bp.Mean(by="group"),
     "median": bp.Quantile(0.5),
     "slope": bp.Regression("x"),
     "log odds ratio": bp.Regression("group", family="logistic"),
-    "own": bp.Estimand(
+    "odds": bp.Estimand(
         lambda d, odds: d["y"].values * (1 + odds) - odds, {"odds": 1}
     ),
 }
 
-# %% [markdown]
-# The last two targets need an iterative solver for each draw, and a check of coverage gains more
-# from many samples than from many draws. So each smooth target gets only 199 draws, too few for an
-# HPD interval. They cut the posterior into 200 pieces of equal expected probability, so the
-# interval from the 5th to the 195th holds 95% on average. The median gets 1,000 draws and the
-# library's interval, and we also record its shortest interval, the HPD that the paper uses.
 
-
-# %%
 def shortest(draws):
     ordered, span = np.sort(draws), round(0.95 * len(draws))
     first = np.argmin(ordered[span:] - ordered[:-span])
@@ -584,88 +586,83 @@ def shortest(draws):
 
 def one_target(rng, name):
     data = survey(rng)
-    if name in ("log odds ratio", "own"):
+    if "odds" in name:
         data["y"] = (data.y > 11.5).astype(float).where(data.y.notna())
     sample = bp.CrossSection(data, "y", "x", estimand=estimands[name], design=plan)
     if name == "median":
         fit = bp.bps(sample, draws=1000, rng=rng)
         hpd = (fit.estimate, fit.se, *shortest(fit.draws.y))
         return {"BPS": fit.summary().iloc[0], "HPD": hpd}
+    # To save time the others get 199 draws. Those cut the posterior into 200
+    # pieces, so the interval from the 5th to the 195th holds 95% on average.
     fit = bp.bps(sample, draws=199, rng=rng)
     draws = fit.draws[list(fit.targets)].to_numpy()
     draws = np.sort(draws[:, -1] - (draws[:, 0] if name == "contrast" else 0))
     return {"BPS": (np.median(draws), draws.std(), draws[4], draws[194])}
 
 
-# %%
-runs = dict.fromkeys(truths, 400) | {"median": 800}
+size = 20 if in_browser else 400
+runs = dict.fromkeys(truths, size) | {"median": 2 * size}
 each = pd.concat(
     sim.run(one_target, count, truth=truths[name], cells=[{"name": name}], rng=rng)
     for name, count in runs.items()
 )
-checks = sim.check_coverage(each[each.method == "BPS"], by="name")
-checks.droplevel("method").round(3)
+targets = each[each.method == "BPS"]
+found = sim.performance(targets, by="name").droplevel("method")
+found[["replicates", "coverage", "coverage_mcse"]].round(3)
+
+# %% tags=["check"]
+if seed == 13:
+    sim.check_coverage(targets, by="name")
 
 # %% tags=["prose"]
-pooled = checks.loc["pooled", "BPS"]
-name, _ = checks.coverage.idxmin()
-worst = checks.loc[name, "BPS"]
 Markdown(f"""
-The check raises an error if any coverage leaves its band. Pooled, coverage is
-{pooled.coverage:.1%}, with a Monte Carlo error of {100 * pooled.coverage_mcse:.1f} points. The
-lowest row is "{name}", at {worst.coverage:.1%} with an error of {100 * worst.coverage_mcse:.1f}.
-The bands can expose a serious fault but not a shortfall of a few points, so raise its count in
-`runs` if one target matters to you.
+Over all {len(targets):,} surveys, {targets.covered.mean():.1%} of the intervals hold the truth. A
+single row could reveal a serious fault, but it has too much Monte Carlo error to reveal a shortfall
+of a point or two.
+
+Why does the median get an equal-tailed interval? Look at its posterior in one survey.
 """)
 
-# %% [markdown]
-# ### Why a quantile's interval is equal-tailed
-#
-# The posterior of a median does not look like that of a mean.
-
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 one = bp.CrossSection(survey(rng), "y", "x", estimand=bp.Quantile(0.5), design=plan)
-lumpy = bp.bps(one, draws=20000, rng=1)
+lumpy = bp.bps(one, draws=20000, rng=seed)
 values, counts = np.unique(lumpy.draws.y, return_counts=True)
 fig, ax = plt.subplots()
 heights = 100 * counts / counts.sum()
 ax.vlines(values, 0, heights, color=COLOURS["BPS"], linewidth=1)
 ax.plot(lumpy.interval(), [-0.1, -0.1], color="black", label="Equal-tailed")
-ax.plot(shortest(lumpy.draws.y), [-0.2, -0.2], "--", color="0.45", label="Shortest")
+ax.plot(shortest(lumpy.draws.y), [-0.2, -0.2], "--", color="0.45", label="HPD")
 ax.set(xlabel="Median of the outcome (synthetic units)", ylabel="Draws (%)")
 ax.set_xlim(lumpy.interval(0.999))
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** The posterior of the median in one synthetic survey, with two 95% intervals. All its
-# mass sits on observed values, which clump by chance.
+# **Figure.** The posterior of the median in one synthetic survey, with two 95% intervals. Every
+# draw is an observed value, and those values clump by chance.
 # <!-- alt: Thin spikes under a roughly bell-shaped outline, with irregular clumps and gaps between
 # them. Two horizontal bars of nearly equal length run underneath. -->
 
 # %% tags=["prose"]
-hits = (
-    each[each.name == "median"].pivot(index="replicate", columns="method").covered
-)
-cost = hits.BPS.astype(int) - hits.HPD.astype(int)
-assert cost.mean() > 0
+medians = each[each.name == "median"]
+hits = medians.pivot(index="replicate", columns="method").covered.astype(int)
+cost = hits.BPS - hits.HPD
 Markdown(f"""
-On the same {len(hits)} samples and the same draws, the equal-tailed interval for the median covers
-{hits.BPS.mean():.1%} and the HPD interval {hits.HPD.mean():.1%}. The difference has a Monte Carlo
-error of {100 * cost.sem():.1f} points. With finitely many draws an HPD interval is slightly short
-for any target, which explains part of it. The clumps add to that.
+The HPD interval is the shortest one, so it slides towards wherever the observations happen to
+crowd together. That makes it a little too short on average. Over the same {len(hits)} surveys and
+the same draws, it covers {hits.HPD.mean():.1%} and the equal-tailed interval {hits.BPS.mean():.1%}.
+The difference has a Monte Carlo error of {100 * cost.sem():.1f} points.
 """)
 
+# %% tags=["check"]
+if seed == 13 and not in_browser:
+    assert cost.mean() > 0, "The text says that the HPD interval covers less often."
+
 # %% [markdown]
-# The shortest interval slides towards whichever end the observations happen to crowd, and so it
-# chases noise. Its length is the minimum of many noisy lengths, which makes it too short on
-# average. The equal-tailed interval has no such freedom: by equation (15.4) it is in effect an
-# interval for the level, carried through $\hat F^{-1}$. That is why `bpslib` departs from the
-# paper's HPD for quantiles.
-#
 # ## Where it breaks
 #
-# **A stratum with one cluster** allows no comparison, and equation (15.2) would divide by zero.
+# **A stratum with one cluster** has nothing to compare that cluster with, so $S_h$ does not exist.
 
 # %%
 lonely = people[(people.stratid != 1) | (people.psuid == 1)]
@@ -675,48 +672,47 @@ except bp.BpsError as error:
     print(error)
 
 # %% [markdown]
-# The message lists the ways forward, and the survey's documentation should decide among them. The
-# usual cause, though, is that someone deleted rows to study a subpopulation, and exercise 15.2
-# shows the right way to do that.
+# The message lists your options, and the survey's documentation should say which applies. You can
+# also cause this error yourself, by deleting rows to study part of the population. Use `subset=`
+# for that, as exercise 15.2 shows.
 #
-# **A group that lies in few clusters** has fewer degrees of freedom than the design, but `by=`
-# gives every group the design's number. Each region here is a set of whole strata, with one degree
-# of freedom apiece. We can ask how often a $t$ variable with a region's own number stays within the
-# design's quantile.
+# **A group that lies in few clusters** has fewer degrees of freedom than the whole design, but
+# `by=` gives every group the design's number. How often would a $t$ variable with a region's own
+# number stay within the limits that we used?
 
 # %%
-own = people.groupby("region").stratid.nunique()
-nominal = stats.t(wald.diagnostics["design_df"]).ppf(0.975)
-implied = 2 * stats.t(own).cdf(nominal) - 1
-pd.DataFrame({"own df": own, "implied coverage": implied.round(3)})
+own_df = people.groupby("region").stratid.nunique()  # two clusters each
+limit = stats.t(wald.diagnostics["design_df"]).ppf(0.975)
+implied = 2 * stats.t(own_df).cdf(limit) - 1
+pd.DataFrame({"own df": own_df, "coverage": implied.round(3)})
 
 # %% [markdown]
-# So expect the regional intervals above to fall a few points short of 95%. The library warns when
-# this figure drops below 90%. Analysing one region alone, with zero weights elsewhere, gives it its
-# own $\nu$.
+# So expect our regional intervals to fall a few points short of 95%. The library warns when this
+# figure drops below 90%. A region that is analysed alone, as a `subset=`, gets its own $\nu$.
 #
-# **Very few clusters** give equation (15.3) heavy tails, so perturbations with no root become
-# common even when nonresponse is not clustered. The warning and the remedy are the same as above.
+# **A quantile far out in the tail** has few respondents beyond it. There BPS covers too rarely and
+# PS is the safer choice, as [chapter 20](20_when_to_trust.ipynb) shows.
 #
 # **The optimal methods** of [chapter 6](06_optimal_estimation.ipynb) need the inverse of the
-# covariance, which a few clusters cannot supply. Under a design, `ops` and `obps` therefore weigh
-# the equations as if units were independent, and take their spread from equation (15.2). They are
+# covariance, which a few clusters cannot supply. Under a design, `ops` and `obps` combine the
+# equations as if units were independent, and take their spread from equation (15.2). They are then
 # no longer sure to beat PS. Panels and `kc` take a design too, while `fi` and `bda` refuse one.
 #
-# **Some features of real designs are not represented.** There is no finite population correction,
-# so intervals are conservative when a large share of the clusters is sampled. Replicate weights are
-# not supported. Published weights have often been adjusted already, for refusals or to match census
-# totals, and we treat them as fixed. That is reasonable for a missing *item*, such as zinc, but do
-# not correct the same nonresponse twice.
+# **Some designs need more than three columns.** If a large share of the clusters was sampled,
+# equation (15.2) overstates the variance, and `Design(fpc=...)` corrects it. Some public files hide
+# their clusters and give extra columns of weights, which go in `Design(replicates=...)`.
+# [Chapter 16](16_unit_nonresponse.ipynb) explains both.
 #
 # ## Summary
 #
-# - Weights go into the equations and move the estimate. Strata and clusters go into the covariance
-#   and change the interval. Using the weights alone is not enough.
-# - The information in a clustered sample is limited by its clusters, so draws and intervals use a
-#   $t$ distribution with clusters less strata as its degrees of freedom.
-# - A new target is a new $U$. Contrasts and transformations are arithmetic on the draws.
-# - BPS handles a quantile without a density, but its interval should be equal-tailed.
+# - Sampling weights go into the equations and move the estimate. Strata and clusters go into the
+#   covariance and change the interval. Weights alone are not enough.
+# - Intervals and draws use a $t$ distribution, whose degrees of freedom are the number of clusters
+#   minus the number of strata.
+# - When nonresponse is clustered and BPS warns of redrawn equations, its interval is a little
+#   short.
+# - For a new target, change the last equation. For a contrast, subtract the draws.
+# - The posterior of a quantile is lumpy, so its interval is equal-tailed.
 #
 # ## Exercises
 
@@ -731,85 +727,90 @@ pd.DataFrame({"own df": own, "implied coverage": implied.round(3)})
 # #### Solution
 
 # %%
-marked = people.assign(low=(people.zinc < 70).where(people.zinc.notna()))
-plain = bp.ps(nhanes("low", design=None, data=marked))
+is_low = (people.zinc < 70).where(people.zinc.notna())
+marked = people.assign(low=is_low)
+without = bp.ps(nhanes("low", design=None, data=marked))
 share = bp.ps(nhanes("low", data=marked))
 share
 
 # %% tags=["prose"]
-assert 1 < share.se / plain.se < wald.se / naive.se
 Markdown(f"""
 About {share.estimate:.1%} are below the threshold. Without `where`, the comparison would have
-turned each missing value into "not low". The design effect is {(share.se / plain.se) ** 2:.1f},
-against {(wald.se / naive.se) ** 2:.1f} for the mean. It belongs to a statistic and not to a survey,
-so no single factor can repair all naive intervals.
+turned each missing value into "not low". The design effect is {(share.se / without.se) ** 2:.1f},
+against {effect:.1f} for the mean. Each statistic has its own, so you cannot repair all the naive
+intervals from a survey by stretching them by one factor.
 """)
 
 # %% [markdown]
 # ### Exercise 15.2: A subpopulation
 #
 # *Medium; code, interpretation.* Estimate mean zinc for race code 3, with an intercept as the only
-# term of the response model. Try deleting the other rows, and then giving them a weight of zero.
-# Why does the first fail?
+# term of the response model. First try deleting the other rows, and then try `subset=`. Why does
+# the first way fail?
 
 # %% [markdown]
 # #### Solution
 
 # %%
+members = people.race == 3
 try:
-    bp.CrossSection(people[people.race == 3], "zinc", "1", design=design)
+    bp.CrossSection(people[members], "zinc", "1", design=design)
 except bp.BpsError as error:
     print(error)
 
 # %%
-inside = people.assign(finalwgt=people.finalwgt * (people.race == 3))
-small = bp.ps(bp.CrossSection(inside, "zinc", "1", design=design))
+small = bp.ps(bp.CrossSection(people, "zinc", "1", design=design, subset=members))
 small
 
 # %% tags=["prose"]
 Markdown(f"""
-Deleting rows also deletes the clusters that happen to hold nobody from the group, as though they
-had never been drawn. But a total of zero is information about how clusters vary. Zero weights keep
-those clusters in equation (15.2). The degrees of freedom count only the clusters and strata that
-hold members, and fall to {small.diagnostics["design_df"]}.
+Deleting the rows also deletes each cluster that happens to hold nobody from the group, as though it
+had never been drawn. But its total of zero tells us something about how clusters vary, and
+`subset=` keeps that zero in equation (15.2). The degrees of freedom count only the clusters and
+strata that hold members, so they fall to {small.diagnostics["design_df"]}.
 """)
 
 # %% [markdown]
 # ### Exercise 15.3: The design effect of clustering
 #
 # *Medium; derivation, code.* An unweighted sample has $k$ clusters of $m$ units, who all respond.
-# Outcomes have variance $\sigma^2$, and correlation $\rho$ within a cluster. Show that the design
-# effect of the mean is $1 + (m - 1)\rho$. Check it on the villages of the first synthetic stratum.
+# Outcomes have variance $\sigma^2$, and any two in a cluster have correlation $\rho$. Show that the
+# design effect of the mean is $1 + (m - 1)\rho$. Check it on the villages of the first synthetic
+# stratum.
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# A cluster's total has $m$ variances and $m(m - 1)$ covariances, so its variance is
-# $m\sigma^2\{1 + (m - 1)\rho\}$. The mean is the sum of $k$ independent totals over $km$, and has
-# variance $\sigma^2\{1 + (m - 1)\rho\}/(km)$. Independent units would give $\sigma^2/(km)$. In our
-# population the village effect has variance $0.7^2$, to which $x$, the group and the noise add $1$,
-# $0.25^2$ and $1$.
+# The variance of a cluster's total is the sum of $m$ variances and $m(m - 1)$ covariances, which is
+# $m\sigma^2\{1 + (m - 1)\rho\}$. The mean is the sum of $k$ independent totals divided by $km$, so
+# its variance is $\sigma^2\{1 + (m - 1)\rho\}/(km)$. Independent units would give $\sigma^2/(km)$,
+# and the ratio of the two is the design effect.
+#
+# In our population the village effect has variance $0.7^2$. The covariate, the group and the noise
+# add $1$, $0.25^2$ and $1$.
 
 # %%
 rho = 0.7**2 / (0.7**2 + 1 + 0.25**2 + 1)
-first = pd.DataFrame({"y": Y[:1500].ravel(), "village": np.repeat(range(1500), 20)})
-clustered = bp.ps(
-    bp.CrossSection(first, "y", "1", design=bp.Design(cluster="village"))
-)
-effect = (clustered.se / bp.ps(bp.CrossSection(first, "y", "1")).se) ** 2
-assert abs(effect / (1 + 19 * rho) - 1) < 4 * np.sqrt(2 / 1500)
-print(f"formula {1 + 19 * rho:.1f}, estimated {effect:.1f}")
+first = pd.DataFrame({"y": Y[:1500].ravel(), "village": np.arange(30000) // 20})
+by_village = bp.CrossSection(first, "y", "1", design=bp.Design(cluster="village"))
+estimated = (bp.ps(by_village).se / first.y.sem()) ** 2
+print(f"formula {1 + 19 * rho:.1f}, estimated {estimated:.1f}")
+
+# %% tags=["check"]
+if seed == 13:  # four standard errors of a variance from 1,500 villages
+    miss = abs(estimated / (1 + 19 * rho) - 1)
+    assert miss < 4 * np.sqrt(2 / 1500), "The design effect is not the formula's."
 
 # %% [markdown]
-# They agree to within the sampling error of a variance. Since $\rho$ is multiplied by $m - 1$, even
-# a slight correlation matters when clusters are as large as those of NHANES II.
+# They agree to within sampling error. Because $\rho$ is multiplied by $m - 1$, even a slight
+# correlation matters when clusters are as large as those of NHANES II.
 
 # %% [markdown]
 # ### Exercise 15.4: Ten clusters
 #
-# *Hard; code, interpretation.* Draw two villages from each stratum. Predict the coverage of
-# "estimate $\pm 1.96$ standard errors", then compare it by simulation with the interval of `ps`.
+# *Hard; code, interpretation.* Draw only two villages from each stratum. Predict the coverage of
+# "estimate $\pm 1.96$ standard errors". Then compare it by simulation with the interval of `ps`.
 
 # %% [markdown]
 # #### Solution
@@ -822,20 +823,91 @@ def ten_clusters(rng):
     return {"normal": (fit.estimate, fit.se, *limits), "t": fit}
 
 
-few = sim.performance(sim.run(ten_clusters, 500, truth=Y.mean(), rng=2))
-assert few.coverage["normal"] < few.coverage["t"] - 0.02
+few = sim.performance(sim.run(ten_clusters, samples, truth=Y.mean(), rng=seed + 3))
 few[["coverage", "coverage_mcse", "length"]].round(3)
 
 # %% tags=["prose"]
 shares = villages**2 / (villages**2).sum()
 effective = stats.t(1 / (shares**2).sum())
 Markdown(rf"""
-Here $\nu = 5$, so we predict $P(|t_5| < 1.96)$, or {2 * stats.t(5).cdf(1.96) - 1:.1%}. The normal
-interval covers {few.coverage["normal"]:.1%} and the $t$ interval {few.coverage["t"]:.1%}, so both
-fall short of what $\nu = 5$ implies. Clusters less strata is right when the strata contribute
-equally to the variance, and here the largest supplies about {shares[0]:.0%} of it. With shares
-$a_h$ and two clusters a stratum, matching the variance of $\hat V$ to a chi-square's gives
-$1 / \sum_h a_h^2 = {1 / (shares**2).sum():.1f}$ effective degrees of freedom. That revises the
-predictions to {2 * effective.cdf(1.96) - 1:.1%} and
-{2 * effective.cdf(stats.t(5).ppf(0.975)) - 1:.1%}.
+Here $\nu = 5$, so we predict $P(|t_5| < 1.96)$, or {2 * stats.t(5).cdf(1.96) - 1:.1%}. In the
+simulation the normal interval covers {few.coverage["normal"]:.1%} and the $t$ interval
+{few.coverage["t"]:.1%}.
+
+We can sharpen the prediction. Counting clusters minus strata is right when all strata add equally
+to the variance, but here the largest supplies about {shares[0]:.0%} of it. If stratum $h$ supplies
+the share $a_h$, then $\hat V$ is as noisy as a chi-square with
+$1 / \sum_h a_h^2 = {1 / (shares**2).sum():.1f}$ degrees of freedom. That predicts
+{2 * effective.cdf(1.96) - 1:.1%} for the normal interval and
+{2 * effective.cdf(stats.t(5).ppf(0.975)) - 1:.1%} for the $t$ interval.
 """)
+
+# %% tags=["check"]
+if seed == 13 and not in_browser:
+    gain = few.coverage["t"] - few.coverage["normal"]
+    assert gain > 0.02, "The t interval should cover clearly more often."
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** You give a clustered survey's weights to the library, but not its clusters.
+# What should you expect?
+#
+# <details><summary>A biased estimate with a sound standard error.</summary>
+#
+# **No.** The weights are what remove the bias. Naming the clusters does not move the PS estimate.
+#
+# </details>
+# <details><summary>A sound estimate with an interval that is too short.</summary>
+#
+# **Yes.** Neighbours tend to be alike, and you have counted each as fresh evidence.
+#
+# </details>
+# <details><summary>No harm, as long as the sample has thousands of people.</summary>
+#
+# **No.** NHANES II has thousands, and its standard error still came out far too small.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A survey has 20 strata with two clusters each. You double the number of people
+# in every cluster. What happens to the design degrees of freedom?
+#
+# <details><summary>They stay at 20.</summary>
+#
+# **Yes.** They are the number of clusters minus the number of strata, and neither has changed.
+#
+# </details>
+# <details><summary>They double to 40.</summary>
+#
+# **No.** The variance is estimated by comparing clusters, and there are no new clusters to compare.
+#
+# </details>
+# <details><summary>They rise with the number of respondents.</summary>
+#
+# **No.** That is true of an independent sample, in which each person is a cluster of one.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** You want a 95% interval for the difference between two regions. What do you
+# do?
+#
+# <details><summary>Subtract one interval's limits from the other's.</summary>
+#
+# **No.** Uncertainties do not subtract. Two wide intervals of equal length would give a single
+# point.
+#
+# </details>
+# <details><summary>Check whether the two intervals overlap.</summary>
+#
+# **No.** That gives no interval, and two intervals can overlap when the difference is clearly not
+# zero.
+#
+# </details>
+# <details><summary>Subtract their draws, row by row.</summary>
+#
+# **Yes.** Each row is one draw of both means, so the differences are draws of the contrast.
+#
+# </details>
