@@ -17,6 +17,7 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/06_optimal_estimation
+      - file: notebooks/07_optimal_posterior
       - file: notebooks/08_priors
   - caption: Nonignorable nonresponse
     numbered: 1

@@ -13,30 +13,32 @@
 # %% [markdown]
 # # Does it cover? The paper's first study
 #
-# A 95% interval makes a promise: use it on survey after survey, and 19 times in 20 it will hold
-# the truth. For BPS that promise rests on a theorem about infinitely large samples. Is it kept
-# with 500 units, of whom as few as 150 respond? No real survey can tell us, because its truth is
-# unknown. So we invent a population, sample it thousands of times, and count.
+# A statistician wants her survey office to start using BPS. Her manager has one question: "When it
+# says 95%, is it right 95% of the time?" There is a theorem which says so, but it is about
+# infinitely large samples, and the office's surveys have 500 people, of whom as few as 150 answer.
+# She cannot check on a real survey either, because nobody knows its truth. So she invents a
+# population, surveys it thousands of times, and counts.
 #
-# In this chapter you will run such a study, work out how far its figures can be trusted, and
-# build a test of coverage that is able to fail. You will then set a full-size reproduction beside
-# Table 1 of [Sang and Kim](../book/bibliography.md#sangkim), find that it does not match, and use
-# the pattern of the differences to work out what the authors probably ran.
+# In this chapter you will run such a study, work out how far its figures can be trusted, and build
+# a test of coverage that is able to fail. You will then set a full-size run beside Table 1 of
+# [Sang and Kim](../book/bibliography.md#sangkim). It will not match, and we shall use the pattern
+# of the differences to work out what the authors probably ran.
 #
-# > **Synthetic data.** Every sample in this chapter is simulated.
-#
-# This notebook also needs the `results/` folder beside it. It runs for a minute or two.
+# > **Synthetic data.** Every sample in this chapter is simulated. The large runs are stored in the
+# > folder `results/`, and do not change with the seed.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib", "results"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -54,9 +56,10 @@ from scipy import stats
 
 import bpslib as bp
 from bpslib import simulation as sim
+from bpslib.plots import COLOURS
 
 bp.plots.use_style()
-COLOURS = bp.plots.COLOURS
+seed = 2  # change it, and run the chapter again
 
 # %% [markdown]
 # ## Sixty surveys of one population
@@ -66,7 +69,7 @@ COLOURS = bp.plots.COLOURS
 # true chance of responding. With `covariance=0` it follows the design as the paper prints it.
 
 # %%
-sim.study_one("R1", "m1", covariance=0, rng=2).head().round(2)
+sim.study_one("R1", "m1", covariance=0, rng=seed).head().round(2)
 
 # %% [markdown]
 # The methods get `x1`, `x2` and `y` only. One *replicate* of the study draws a sample and
@@ -92,9 +95,9 @@ def analyse(rng, response, mean_function):
 
 # %%
 first_cell = {"response": "R1", "mean_function": "m1"}
-sixty = sim.run(analyse, 60, truth=8, cells=first_cell, rng=1)
+sixty = sim.run(analyse, 60, truth=8, cells=first_cell, rng=seed + 1)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True)
 for ax, method in zip(axes, ["CC", "BPS"], strict=True):
     rows = sixty[sixty.method == method]
@@ -113,14 +116,19 @@ plt.show()
 # %% tags=["prose"]
 caught = sixty.groupby("method").covered.sum()
 least = 60 * sim.coverage_band(60)[0]
-assert caught["CC"] < least <= caught["BPS"], "The text says that only CC fails."
 Markdown(rf"""
 Complete cases catch the truth {caught["CC"]} times, and BPS {caught["BPS"]} times. The long-run
-share of intervals that hold the truth is a method's *coverage*. Sixty samples are enough to
-condemn CC. They are too few to clear BPS, since a method that covers 90% of the time would
-typically score 54 and one that covers 95% would score 57. We need more samples, and more than
-one population.
+share of intervals that hold the truth is a method's *coverage*. Sixty samples are enough to show
+that CC falls short. They are too few to show that BPS does not, since a method that covers 90% of
+the time would typically score 54 and one that covers 95% would score 57. We need more samples, and
+more than one population.
 """)
+
+# %% tags=["check"]
+if seed == 2:
+    assert caught["CC"] < least <= caught["BPS"], (
+        "The text says that only CC fails."
+    )
 
 # %% [markdown]
 # ## The design of the study
@@ -145,8 +153,9 @@ one population.
 # \end{aligned}
 # $$
 #
-# Response depends on $x_1$ alone, through one of four curves. Three mean functions and four
-# curves make twelve *cells*.
+# Response depends on $x_1$ alone, through one of four curves. Two are logistic, and two are
+# *probit* curves, made from the normal distribution function $\Phi$. Each pairing of a mean
+# function with a curve is called a *cell*, so there are twelve.
 #
 # | Mechanism | Chance of responding | Response rate, roughly |
 # | --- | --- | --- |
@@ -160,12 +169,12 @@ fig, (left, right) = plt.subplots(1, 2, sharex=True, figsize=(6.4, 3.0))
 for name, style in zip(
     ["R1", "R2", "R3", "R4"], ["-", "-", "--", "--"], strict=True
 ):
-    curve = sim.study_one(name, n=2000, rng=1).sort_values("x1")
+    curve = sim.study_one(name, n=2000, rng=seed).sort_values("x1")
     shade = "0.1" if name in ("R1", "R3") else "0.55"
     left.plot(curve.x1, curve.probability, style, color=shade, label=name)
 left.set(xlabel="$x_1$", ylabel="Chance of responding", ylim=(0, 1))
 left.legend(ncols=2, loc="lower right", columnspacing=0.8)
-one = sim.study_one("R1", "m2", covariance=0, rng=1)
+one = sim.study_one("R1", "m2", covariance=0, rng=seed)
 gone = one[one.y.isna()]
 right.scatter(one.x1, one.y, s=7, color="0.2", label="respondents")
 right.scatter(
@@ -182,22 +191,24 @@ plt.show()
 # high and one low. On the right, a U-shaped cloud of points whose left arm is mostly missing. -->
 
 # %% [markdown]
-# **Estimand.** The mean $\theta = E(y)$, which is 8 in every cell.
+# **Estimand.** The quantity to be estimated is the mean $\theta = E(y)$, which is 8 in every cell.
 #
 # **Methods.** PS and BPS, both with a logistic response model in $x_1$ and $x_2$. That model is
 # right under R1 and R2, and slightly wrong under R3 and R4. CC is our addition.
 #
 # **Performance measures.** Coverage, and the average length of the intervals. Length matters only
 # among methods that cover, since anyone can shorten an interval that need not be right.
-#
+
+# %% [markdown] tags=["slide"]
 # A simulation is itself a survey, of possible samples, so its figures have sampling error. Each
-# of $B$ independent replicates covers or misses, and an observed coverage $\hat c$ therefore has
-# the *Monte Carlo standard error* of a proportion,
+# of $B$ independent replicates covers or misses. An observed coverage $\hat c$ is therefore a
+# proportion, and its **Monte Carlo standard error** is
 #
 # $$
-# \operatorname{MCSE}(\hat c) = \sqrt{\hat c\,(1 - \hat c)/B}. \tag{5.1}
+# \operatorname{MCSE} = \sqrt{\hat c\,(1 - \hat c)/B}. \tag{5.1}
 # $$
-#
+
+# %% [markdown]
 # A replicate in which a method fails counts as a miss. If we dropped it, a method could raise
 # its coverage by giving up on the hard samples.
 #
@@ -211,23 +222,25 @@ plt.show()
 # in 10,000 runs.
 
 # %%
-B = 300
+B = 10 if in_browser else 300  # samples in each cell
 low = stats.binom.ppf(1e-4, 12 * B, 0.94) / (12 * B)
 high = stats.binom.isf(1e-4, 12 * B, 0.955) / (12 * B)
 cell_band = sim.coverage_band(B, (0.93, 0.96))
 
 # %% tags=["prose"]
+Markdown(rf"""
+With {B} samples a cell, each cell must land between {cell_band[0]:.3f} and {cell_band[1]:.3f}. That
+catches only a gross fault. The {12 * B:,} samples of all the cells, *pooled* together, must land
+between {low:.3f} and {high:.3f}, which is the sharper test. Now we run the study.
+""")
+
+# %% tags=["check"]
 assert (low, high) == sim.coverage_band(12 * B, (0.94, 0.955)), (
     "The band made by hand should be the library's."
 )
-Markdown(rf"""
-With {B} samples a cell, each cell must land between {cell_band[0]:.3f} and {cell_band[1]:.3f}.
-That catches only a gross fault. The {12 * B:,} samples pooled must land between {low:.3f} and
-{high:.3f}, which is the sharper test. Now we run the study.
-""")
 
 # %%
-live = sim.run(analyse, B, truth=8, cells=sim.STUDY_ONE_CELLS, rng=2)
+live = sim.run(analyse, B, truth=8, cells=sim.STUDY_ONE_CELLS, rng=seed)
 weighted = live[live.method != "CC"]
 
 # %% [markdown]
@@ -239,34 +252,48 @@ hit = (live.lower <= 8) & (live.upper >= 8)
 coverage = hit.groupby(live.method, sort=False).mean()
 mcse = np.sqrt(coverage * (1 - coverage) / (12 * B))
 
-# %%
+# %% tags=["slide"]
 pooled = sim.performance(live, by=[])
 shown = ["failed", "warned", "coverage", "coverage_mcse", "length", "bias"]
-pooled[shown].round(3) + 0
+pooled[shown].round(3) + 0  # adding 0 turns -0.0 into 0.0
 
 # %% tags=["prose"]
-assert np.allclose([pooled.coverage, pooled.coverage_mcse], [coverage, mcse]), (
-    "The coverage and its error by hand should be the library's."
-)
 Markdown(rf"""
 PS covers {coverage["PS"]:.1%} of the time and BPS {coverage["BPS"]:.1%}, each give or take
 {100 * mcse["BPS"]:.1f} points, while CC manages {coverage["CC"]:.1%}. The column `warned` counts
-fits that issued a warning; they stay in the results. The next cell is the test. It raises an
-error if either weighting method leaves a band, in any cell or pooled, and the book's test suite
-runs it on freshly computed samples.
+fits that issued a warning, and we keep those in the results.
+
+Now for the test. `sim.check_coverage` raises an error if a method leaves its band, in any cell or
+pooled. We catch the error and show its first lines.
 """)
 
-# %%
-checks = sim.check_coverage(weighted)
-checks.loc["pooled"].round(3)
 
-# %% tags=["hide-input"]
+# %% tags=["check"]
+assert np.allclose([pooled.coverage, pooled.coverage_mcse], [coverage, mcse]), (
+    "The coverage and its error by hand should be the library's."
+)
+
+
+# %%
+def verdict(results):
+    try:
+        sim.check_coverage(results)
+    except AssertionError as error:
+        return "\n".join(str(error).splitlines()[:2])
+    return "Every coverage is inside its band."
+
+
+# %%
+print(verdict(weighted))
+
+# %% tags=["check"]
+if seed == 2:
+    sim.check_coverage(weighted)
+
+# %% tags=["hide-input", "slide"]
 by_cell = sim.performance(live).coverage.unstack("method")
 CELLS = [" ".join(cell) for cell in by_cell.index]
 inside = by_cell.CC.between(*cell_band).unstack("mean_function")
-assert inside.m3.all() and not inside.m1.any(), (
-    "The caption says that CC fails under m1 and not under m3."
-)
 fig, ax = plt.subplots()
 ax.axhspan(*cell_band, color="0.92", label="band for a cell")
 ax.axhline(0.95, color="0.3", lw=0.8, ls="--")
@@ -291,6 +318,12 @@ plt.show()
 # <!-- alt: Points for twelve cells. PS and BPS lie near 0.95 in a grey band. Complete cases lie
 # far below it in the m1 cells and inside it in the others. -->
 
+# %% tags=["check"]
+if seed == 2:
+    assert in_browser or (inside.m3.all() and not inside.m1.any()), (
+        "The caption says that CC fails under m1 and not under m3."
+    )
+
 # %% [markdown]
 # A test that has never failed proves little. So we hand it two *negative controls*, methods that
 # we know to be wrong. One is CC. The other is subtler: the same PS and BPS intervals, shrunk by
@@ -298,31 +331,34 @@ plt.show()
 
 # %%
 controls = {"CC": live[live.method == "CC"], "shrunk": sim.shrink(weighted, 0.85)}
-rejected = []
 for name, control in controls.items():
-    try:
-        sim.check_coverage(control)
-    except AssertionError as error:
-        rejected.append(name)
-        print(*str(error).splitlines()[:2], sep="\n")
+    print(f"{name}: {verdict(control)}")
 
 # %% tags=["prose"]
-assert rejected == ["CC", "shrunk"], "The check should reject both controls."
+rejected = [name for name in controls if "outside" in verdict(controls[name])]
 shrunk = sim.performance(controls["shrunk"]).coverage
 Markdown(rf"""
-Both are rejected. The shrunk intervals still cover {shrunk.mean():.0%} of the time, and they pass
-{shrunk.between(*cell_band).sum()} of the {len(shrunk)} checks of a single cell. It is the pooled
-check that can be relied on to expose them.
+The test rejects {len(rejected)} of the 2 controls. The shrunk intervals still cover
+{shrunk.mean():.0%} of the time, and they pass {shrunk.between(*cell_band).sum()} of the
+{len(shrunk)} checks of a single cell. To expose a fault of that size, we need the pooled check and
+a few thousand samples.
 """)
+
+# %% tags=["check"]
+if seed == 2:
+    assert in_browser or rejected == ["CC", "shrunk"], (
+        "The check should reject both controls."
+    )
 
 # %% [markdown]
 # ### Looking at the misses
 #
 # Coverage says how often a method misses. A *zip plot* says how. It stacks every interval, with
-# the most comfortable at the bottom and the worst misses at the top. For a sound method the zip
+# those that hold the truth most comfortably at the bottom,
+# and the worst misses at the top. For a sound method the zip
 # opens at 95%, evenly on both sides.
 
-# %%
+# %% tags=["slide"]
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, method in zip(axes, ["CC", "BPS"], strict=True):
     sim.zip_plot(live[live.mean_function == "m1"], method, ax=ax)
@@ -336,9 +372,9 @@ plt.show()
 # one is symmetric and splits into two black arms at about 95 percent. -->
 
 # %% [markdown]
-# One small loss of coverage is built into any HPD interval made from draws. It is the shortest
-# interval that holds 95% *of the draws*, so it exploits their chance clumps, and holds slightly
-# less of the posterior itself. We can measure the loss on a normal posterior.
+# One small loss of coverage is built into BPS. Its HPD interval is the shortest that holds 95% *of
+# the draws*, so it takes advantage of their chance clumps, and holds slightly less of the posterior
+# itself. We can measure the loss on a standard normal posterior.
 
 
 # %%
@@ -348,7 +384,8 @@ def shortest_interval(draws):
     return draws[start], draws[start + gap]
 
 
-rng, ends = np.random.default_rng(3), {}
+# %%
+rng, ends = np.random.default_rng(seed + 2), {}
 for count in [2000, 20_000]:
     ends[count] = [shortest_interval(rng.normal(size=count)) for _ in range(1000)]
 
@@ -364,10 +401,11 @@ draws it is only {shortfall[20_000]:.1%} too short.
 # %% [markdown]
 # ## The paper's table at full size
 #
-# The paper uses 2,000 samples a cell and two more methods. OPS and OBPS are versions of PS and
-# BPS that also use the covariates of the nonrespondents to sharpen the estimate.
-# [Chapter 6](06_optimal_estimation.ipynb) explains them, and for now they are just two more
-# columns. The command `make reproduce` runs the whole study, and the book keeps every replicate.
+# The paper uses 2,000 samples a cell and two more methods. OPS and OBPS are versions of PS and BPS
+# that also use the covariates of the nonrespondents to sharpen the estimate. Chapters
+# [6](06_optimal_estimation.ipynb) and [7](07_optimal_posterior.ipynb) explain them, and for now
+# they are just two more columns. The command `make reproduce` runs the whole study, and the book
+# keeps every replicate.
 #
 # ### The design as printed
 #
@@ -402,6 +440,7 @@ def differences(results, measure="length", average="mean"):
     return table
 
 
+# %%
 as_printed = differences(printed)
 
 # %% tags=["hide-input"]
@@ -440,6 +479,7 @@ def plot_differences(table, before=None):
     plt.show()
 
 
+# %% tags=["slide"]
 plot_differences(as_printed)
 
 # %% [markdown]
@@ -451,7 +491,6 @@ plot_differences(as_printed)
 
 # %% tags=["prose"]
 linear = pick(as_printed, "m1")
-assert linear.in_errors.max() < -4, "The text says that every m1 length is short."
 Markdown(rf"""
 These are not the lengths of Table 1. All sixteen under $m_1$ are too short, by
 {span(linear.percent)}, and even the closest is {-linear.in_errors.max():.0f} standard errors away.
@@ -461,6 +500,9 @@ it, which we shall make one at a time. Each is our inference from the table, and
 word.
 """)
 
+# %% tags=["check"]
+assert linear.in_errors.max() < -4, "The text says that every m1 length is short."
+
 # %% [markdown]
 # ### First inference: the covariates are correlated
 #
@@ -469,7 +511,7 @@ word.
 # their covariance adds directly to the variance of $y$ (exercise 5.2). We try a covariance of 1, on
 # the same random numbers.
 
-# %%
+# %% tags=["slide"]
 correlated = sim.read_results(folder / "study_one_covariance_1.csv.gz")
 with_covariance = differences(correlated)
 plot_differences(with_covariance, before=as_printed)
@@ -481,7 +523,6 @@ plot_differences(with_covariance, before=as_printed)
 
 # %% tags=["prose"]
 optimal = with_covariance.query("method in ['OPS', 'OBPS']")
-assert optimal.percent.max() < 0, "The text says that all of these are short."
 within_five = (with_covariance.percent.abs() < 5).sum()
 Markdown(rf"""
 That repairs most of the gap under $m_1$, where no difference is now larger than
@@ -491,6 +532,9 @@ right. All {len(optimal)} lengths of OPS and OBPS are too short, and those under
 {span(pick(optimal, "m2").percent)}. Chance would have scattered them on both sides of zero. A count
 of cells inside a wide band would have hidden this.
 """)
+
+# %% tags=["check"]
+assert optimal.percent.max() < 0, "The text says that all of these are short."
 
 # %% [markdown]
 # ### Second inference: the error is noisier
@@ -515,12 +559,14 @@ plot_differences(with_noise, before=with_covariance)
 # %% tags=["prose"]
 plain = pick(with_noise, "m2", ["PS", "BPS"])
 mended = with_noise.query("method in ['OPS', 'OBPS'] and mean_function != 'm2'")
-assert plain.in_errors.min() > 2, "The text says that all of these are too long."
 Markdown(rf"""
 Under $m_1$ and $m_3$, OPS and OBPS now differ from the paper by
 {mended.percent.abs().max():.1f}% at most, and their shortfall under $m_2$ has gone. But the repair
 has a price. PS and BPS are now too *long* under $m_2$, by {span(plain.percent)}.
 """)
+
+# %% tags=["check"]
+assert plain.in_errors.min() > 2, "The text says that all of these are too long."
 
 # %% [markdown]
 # ### Third inference: the table gives medians
@@ -532,7 +578,7 @@ has a price. PS and BPS are now too *long* under $m_2$, by {span(plain.percent)}
 cell = full.query("response == 'R3' and mean_function == 'm2'")
 cell = cell.assign(length=cell.upper - cell.lower)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.4, 3.2))
 for ax, method in zip(axes, ["PS", "OPS"], strict=True):
     values = cell.length[cell.method == method]
@@ -563,7 +609,7 @@ and median almost coincide. The paper calls its figure the "average length", but
 median. We try that in every cell, with no new simulation.
 """)
 
-# %%
+# %% tags=["slide"]
 with_medians = differences(full, average="median")
 plot_differences(with_medians, before=with_noise)
 
@@ -580,7 +626,7 @@ plot_differences(with_medians, before=with_noise)
 # typical size. Measured in standard errors, it would be about 1 if only chance were at work. The
 # last row tries the median without the noisier error.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 steps = {
     "As printed": as_printed,
     "Covariance 1": with_covariance,
@@ -600,18 +646,9 @@ progress.round(1)
 
 # %% tags=["prose"]
 typical = progress["typical (standard errors)"]
-assert typical.iloc[:4].is_monotonic_decreasing, (
-    "The text says that each step helps."
-)
-assert typical.iloc[4] > typical.iloc[1], (
-    "The text says that the median alone hurts."
-)
 worst = with_medians.loc[
     with_medians.in_errors.abs().nlargest(2).index
 ].sort_index()
-assert list(worst.index) == [("R2", "m2", "OPS"), ("R4", "m2", "OPS")], (
-    "The text names the two lengths that are furthest from the paper's."
-)
 by_method = with_medians.percent.unstack("method")
 other_ops = by_method.OPS.drop([("R2", "m2"), ("R4", "m2")])
 Markdown(rf"""
@@ -638,6 +675,18 @@ Only the authors' code could settle the matter.
 """)
 
 
+# %% tags=["check"]
+assert typical.iloc[:4].is_monotonic_decreasing, (
+    "The text says that each step helps."
+)
+assert typical.iloc[4] > typical.iloc[1], (
+    "The text says that the median alone hurts."
+)
+assert list(worst.index) == [("R2", "m2", "OPS"), ("R4", "m2", "OPS")], (
+    "The text names the two lengths that are furthest from the paper's."
+)
+
+
 # %% tags=["hide-input"]
 def beside(table, in_points=False):
     """Lay out the differences in Markdown, with a column for each method."""
@@ -658,9 +707,6 @@ def beside(table, in_points=False):
 settings = sim.read_record(path)["settings"]
 chains = full[full.method == "OBPS"]
 mixed = (chains.r_hat < 1.01) & (chains.ess >= 400)
-assert set(full.warnings) <= {"", "ExtremeWeightWarning"}, (
-    "Name the other warnings."
-)
 cover = differences(full, "coverage")
 printed_cover = differences(printed, "coverage")
 Markdown(rf"""
@@ -696,6 +742,11 @@ about which design was run: as printed, the typical difference is
 {printed_cover.ours.mean():.1%}. So the paper's main claim does not hang on our three inferences.
 """)
 
+# %% tags=["check"]
+assert set(full.warnings) <= {"", "ExtremeWeightWarning"}, (
+    "Name the other warnings."
+)
+
 # %% [markdown]
 # ## The paper's claims
 
@@ -710,11 +761,6 @@ probit, logistic = (
     bayesian.covered[rows].mean() for rows in (is_probit, ~is_probit)
 )
 behind = (0.95 - overall.coverage) / overall.coverage_mcse
-assert behind.min() > 0, "The text says that all four methods fall short of 95%."
-assert (gain.m2 > gain.m1).all() and (gain.m3 < gain.m1).all(), (
-    "The text says that OPS gains most under m2 and least under m3."
-)
-assert abs(probit - logistic) < 0.01, "The text says that the link hardly matters."
 exponential = stats.lognorm(0.2, scale=0.1)  # the law of 0.1 exp(0.1 x1 - 0.2)
 Markdown(rf"""
 **All four methods cover about 95% of the time.** *Confirmed, a little on the low side.* Pooled
@@ -741,12 +787,19 @@ cover {probit:.1%} under probit response and {logistic:.1%} under logistic. But 
 kinds of curve nearly coincide. Exercise 5.3 tries a real mistake.
 """)
 
+# %% tags=["check"]
+assert behind.min() > 0, "The text says that all four methods fall short of 95%."
+assert (gain.m2 > gain.m1).all() and (gain.m3 < gain.m1).all(), (
+    "The text says that OPS gains most under m2 and least under m3."
+)
+assert abs(probit - logistic) < 0.01, "The text says that the link hardly matters."
+
 # %% [markdown]
 # ## Where it breaks
 #
 # On the whole, coverage is lowest under $m_2$, and a zip plot of those cells shows what goes wrong.
 
-# %%
+# %% tags=["hide-input"]
 hard = full[full.mean_function == "m2"]
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, method in zip(axes, ["BPS", "OBPS"], strict=True):
@@ -760,51 +813,32 @@ plt.show()
 # below the 95 percent line. In each the left arm is denser than the right. -->
 
 # %% [markdown]
-# Each side should take 2.5% of the samples. There are two ways to get more misses on the low side.
-# The estimates may be too low too often, or the low estimates may come with short intervals. To
-# tell these apart, we give every estimate in a cell the same interval, 1.96 times the estimates'
-# actual standard deviation either way, and count the misses again.
+# If all were well, each side would take 2.5% of the samples. Let us count.
 
 # %%
-cells = hard.groupby(["response", "method"])
-z = (hard.estimate - 8) / cells.estimate.transform("std")
-misses = {
-    "below": hard.upper < 8,
-    "above": hard.lower > 8,
-    "below, fixed length": z < -1.96,
-    "above, fixed length": z > 1.96,
-}
-sides = 100 * pd.DataFrame(misses).groupby(hard.method, sort=False).mean()
+misses = pd.DataFrame({"too low": hard.upper < 8, "too high": hard.lower > 8})
+sides = 100 * misses.groupby(hard.method, sort=False).mean()
 sides.round(1)
 
 # %% tags=["prose"]
-fixed_low = sides["below, fixed length"] > sides["above, fixed length"]
-length = hard.upper - hard.lower
-relative = length / length.groupby(cells.ngroup()).transform("median")
-when_low = relative[misses["below"]].groupby(hard.method).median()
-lean = z.groupby(hard.method).mean()
+Markdown(rf"""
+These are percentages of {len(hard) // 4:,} samples, each with a Monte Carlo error of about
+{100 * np.sqrt(0.025 * 0.975 / (len(hard) // 4)):.1f} points. With this skewed outcome, all four
+methods miss on the low side more often than on the high. The Bayesian methods do so just as the
+frequentist ones do, so drawing from a posterior is no protection.
+""")
+
+# %% tags=["check"]
 assert full.groupby("mean_function").covered.mean().idxmin() == "m2", (
     "The text says that coverage is lowest under m2."
 )
-assert (sides.below > sides.above).all(), "The text says that most misses are low."
-assert fixed_low.tolist() == [False, False, True, True] and lean["OBPS"] < 0, (
-    "The text says that a fixed length removes the low misses of PS and BPS only."
+assert (sides["too low"] > sides["too high"]).all(), (
+    "The text says that most misses are low."
 )
-Markdown(rf"""
-The table gives percentages of {len(hard) // 4:,} samples, each with a Monte Carlo error of about
-{100 * np.sqrt(0.025 * 0.975 / (len(hard) // 4)):.1f} points. For PS and BPS, a fixed length removes
-the excess of low misses. Their trouble is that a sample with a low estimate tends to report a small
-standard error too: the BPS intervals that miss on the low side are typically
-{1 - when_low["BPS"]:.0%} shorter than is usual in their cell. BPS does this just as PS does, so
-being Bayesian is no protection.
-
-For OPS and OBPS, much of the excess stays. Their estimates lean low, those of OBPS by
-{-lean["OBPS"]:.2f} of a standard deviation on average. So the two zips look alike for partly
-different reasons.
-""")
 
 # %% [markdown]
-# This study is also a gentle one. It has a single sample size, normal covariates, moderate
+# The statistician can tell her manager that the answer is "very nearly". But she should add that
+# this study is a gentle one. It has a single sample size, normal covariates, moderate
 # weights and a response model that is right or nearly so.
 # [Chapter 20](20_when_to_trust.ipynb) takes those comforts away.
 #
@@ -842,7 +876,8 @@ print(f"replicates: {0.95 * 0.05 / 0.0025**2:,.0f}")
 print(f"printed as 0.94 or less: {stats.binom.cdf(1889, 2000, 0.95):.0%}")
 
 # %% [markdown]
-# So one 0.94 in the table means little. Many of them, with hardly a 0.96, mean something.
+# So a single 0.94 in the table could easily be chance. Many of them, with hardly a 0.96, suggest
+# that the true coverage is a little under 95%.
 
 # %% [markdown]
 # ### Exercise 5.2: Predict the covariance's effect
@@ -866,18 +901,20 @@ print(f"predicted {predicted:.3f}, stored {stored:.3f}")
 
 # %% tags=["prose"]
 complete = 3.92 * np.sqrt((88 + noise) / 500)
-assert abs(stored - predicted) < 0.01, "The text says that the two factors agree."
 Markdown(rf"""
 The two agree. A calculation for a complete sample works here because OPS loses very little to
 nonresponse in this cell. With $c = 0$ its mean length is {as_printed.ours["R1", "m1", "OPS"]:.2f},
 and that of a complete sample would be {complete:.2f}.
 """)
 
+# %% tags=["check"]
+assert abs(stored - predicted) < 0.01, "The text says that the two factors agree."
+
 # %% [markdown]
 # ### Exercise 5.3: A response model that is really wrong
 #
-# *Medium; code, interpretation.* In cell R1 $m_1$, leave $x_1$ out of the response model. Run 200
-# replicates of PS and BPS. Does the coverage check notice? Would a larger sample help?
+# *Medium; code, interpretation.* In cell R1 $m_1$, leave $x_1$ out of the response model. Run PS
+# and BPS on a few hundred samples. Does the coverage check notice? Would a larger sample help?
 
 # %% [markdown]
 # #### Solution
@@ -890,21 +927,30 @@ def without_x1(rng, n):
     return {"PS": bp.ps(sample), "BPS": bp.bps(sample, draws=2000, rng=rng)}
 
 
-results = sim.run(without_x1, 200, truth=8, cells={"n": [500, 2000]}, rng=5)
+# %%
+repeats = 20 if in_browser else 200
+sizes = {"n": [500, 2000]}
+results = sim.run(without_x1, repeats, truth=8, cells=sizes, rng=seed + 3)
 wrong = sim.performance(results)
 wrong[["coverage", "coverage_mcse", "bias", "sd"]].round(2)
 
 # %% tags=["prose"]
-floor = sim.coverage_band(200)[0]
-assert (wrong.coverage < floor).all(), "The text says that the check notices."
-assert (wrong.coverage[2000] < wrong.coverage[500]).all(), (
-    "The text says that the larger sample covers less often."
-)
+floor = sim.coverage_band(repeats)[0]
 Markdown(rf"""
-Both methods fall far below the band, which starts at {floor:.2f}. Given $x_2$ alone, response still
-depends on $y$, so the weights leave a bias. Four times the data halves the standard deviation and
-leaves the bias as it was. The interval closes in on the wrong value, and coverage gets worse.
+The band starts at {floor:.2f}, and at $n = 500$ BPS covers only {wrong.coverage[500, "BPS"]:.2f}.
+Given $x_2$ alone, response still depends on $y$, so the weights leave a bias. Four times the data
+halves the standard deviation and leaves the bias as it was. The interval closes in on the wrong
+value, and coverage gets worse.
 """)
+
+# %% tags=["check"]
+if seed == 2:
+    assert in_browser or (wrong.coverage < floor).all(), (
+        "The text says that the check notices."
+    )
+    assert (wrong.coverage[2000] < wrong.coverage[500]).all(), (
+        "The text says that the larger sample covers less often."
+    )
 
 # %% [markdown]
 # ### Exercise 5.4: Compare two methods on the same samples
@@ -929,7 +975,6 @@ unpaired = np.hypot(hits.BPS.sem(), hits.OBPS.sem())
 print(f"{d.mean():.4f}; error {d.sem():.4f} paired, {unpaired:.4f} unpaired")
 
 # %% tags=["prose"]
-assert d.sem() < unpaired, "The text says that pairing reduces the error."
 shared = 1 - hits.OBPS[hits.BPS == 0].mean()
 Markdown(rf"""
 The difference is {abs(d.mean()) / d.sem():.1f} times its paired error and
@@ -938,3 +983,73 @@ sample that misleads one method usually misleads the other: OBPS misses in {shar
 samples in which BPS does, and those samples cancel. This is why a study gives every method the same
 samples.
 """)
+# %% tags=["check"]
+assert d.sem() < unpaired, "The text says that pairing reduces the error."
+
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** A method covers in 93 of 100 simulated samples. What can you say about its
+# true coverage?
+#
+# <details><summary>It is too low.</summary>
+#
+# **No.** The Monte Carlo error is about 2.5 points, so a method with exactly 95% coverage often
+# scores 93.
+#
+# </details>
+# <details><summary>It is close enough to 95%.</summary>
+#
+# **No.** A method with 90% coverage often scores 93 too. Failing to find a fault does not show that
+# there is none.
+#
+# </details>
+# <details><summary>It could well be 90% or 95%.</summary>
+#
+# **Yes.** To tell those apart reliably you need several hundred samples.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A method gives an error instead of an interval in 30 of 1,000 samples. How
+# should you count those?
+#
+# <details><summary>As misses.</summary>
+#
+# **Yes.** Those samples gave no interval that held the truth. Report how many there were, too.
+#
+# </details>
+# <details><summary>Leave them out.</summary>
+#
+# **No.** They are probably the hardest samples, so a method could look better by giving up more
+# often.
+#
+# </details>
+# <details><summary>Replace them with 30 new samples.</summary>
+#
+# **No.** That is the same as leaving them out, with a tidier total.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** All 24 of your lengths are within 5% of a published table, and every one is
+# shorter. Have you reproduced it?
+#
+# <details><summary>You have, since 5% is a small difference.</summary>
+#
+# **No.** Whether it is small depends on the Monte Carlo error, which here is mostly under 1%.
+#
+# </details>
+# <details><summary>Something still differs between the two studies.</summary>
+#
+# **Yes.** Chance would put some of the differences on each side of zero.
+#
+# </details>
+# <details><summary>The published table must be wrong.</summary>
+#
+# **No.** The pattern shows that the studies differ. It does not say whose code or description is at
+# fault.
+#
+# </details>

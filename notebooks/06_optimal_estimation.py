@@ -13,26 +13,30 @@
 # %% [markdown]
 # # Using what is known of everyone
 #
-# Use the weighted respondents to estimate the mean of a covariate. You can check this answer,
-# because the covariate is known for the whole sample, and you will find it a little wrong. The
-# same chance in who responded has probably disturbed the estimate for $y$ as well. Can we use the
-# error that we see to reduce the error that we cannot?
+# A firm asks 500 of its staff to fill in a questionnaire on stress, and only three in ten do. Its
+# analyst weights the answers, as in [chapter 2](02_propensity_weighting.ipynb). Before she reports
+# the mean score, she tries her weights on something that she already knows. The payroll shows how
+# everyone's working hours have changed, so she estimates that change from the weighted respondents
+# and compares. Her estimate is a little off. "If the weights are wrong about hours," she thinks,
+# "they are probably wrong about stress too. Can I use the error that I can see to correct the one
+# that I can't?"
 #
-# Section 5 of [Sang and Kim (2017)](../book/bibliography.md#sangkim) does so with two methods, the
-# optimal propensity score estimator (OPS) and its Bayesian counterpart (OBPS). You will build both
-# by hand, get a test of the response model along the way, and learn to tell whether a posterior
-# that must be explored step by step has been explored well.
+# She can. In this chapter you will build the *optimal propensity score estimator* (OPS), from
+# section 5 of [Sang and Kim (2017)](../book/bibliography.md#sangkim), and measure what it gains.
+# You will also turn the analyst's check into a test of the response model.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -44,707 +48,585 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
-from scipy import optimize, stats
+from scipy import stats
 from scipy.special import expit
 
 import bpslib as bp
+from bpslib import plain
 from bpslib import simulation as sim
+from bpslib.plots import COLOURS
 
 bp.plots.use_style()
-COLOURS = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
 # ## An error that we can see
 #
-# > **Synthetic data.** We borrow a cell of [study one](05_study_one.ipynb): 500 units, of whom
-# > about 30% respond (R2), and an outcome that is quadratic in $x_1$ (m2). Its true mean is 8.
+# > **Synthetic data.** The firm is invented. Its data are cell R2, $m_2$ of
+# > [study one](05_study_one.ipynb), in which the true mean of $y$ is 8.
+#
+# The outcome $y$ is the stress score. Two covariates are on file for everyone: $x_1$ is the change
+# in weekly hours, and $x_2$ is the score at last year's health check. Stress is U-shaped in $x_1$,
+# being highest in people whose hours changed most unusually in either direction. Here is the
+# analyst's check.
 
-# %%
-data = sim.study_one("R2", "m2", rng=1)
-sample = bp.CrossSection(data, outcome="y", response="x1 + x2")
+# %% tags=["slide"]
+data = sim.study_one("R2", "m2", rng=seed)
+sample = bp.CrossSection(data, "y", "x1 + x2")
 ps = bp.ps(sample)
 bp.balance(ps)[["sample", "respondents", "weighted"]].round(2)
 
 # %% [markdown]
-# Weighting moves the respondents' mean of $x_1$ towards the sample's, but does not land on it.
-# Nothing asked it to: the response model was fitted to predict who responds. To see whether the
-# leftover imbalance is informative, draw many samples and compare it with the error in the estimate
-# of $y$.
+# The weighted means are close to those of the whole sample, but they are not equal to them. Nothing
+# asked them to be, because the response model was fitted only to predict who responds. We call the
+# gap between the two the *imbalance*.
+#
+# Does the imbalance say anything about the error in $y$? One survey cannot tell us, so we draw
+# many. In each we find the weights, with the short functions of
+# [`bpslib.plain`](../book/plain.md), and record how far they miss the whole sample's means.
 
 
 # %%
-def errors(rng):
-    data = sim.study_one("R2", "m2", rng=rng)
-    fit = bp.ps(bp.CrossSection(data, "y", "x1 + x2"))
-    imbalance = np.average(data["x1"], weights=fit.weights) - data["x1"].mean()
-    return imbalance, fit.estimate - data["y_full"].mean()
+def as_arrays(data):
+    """Return x, with a first column of ones, and y."""
+    ones = np.ones(len(data))
+    x = np.column_stack([ones, data.x1, data.x2])
+    return x, data.y.to_numpy()
 
 
-rng = np.random.default_rng(2)
-imbalance, error = np.transpose([errors(rng) for _ in range(300)])
+# %%
+def two_errors(data):
+    x, delta = as_arrays(data)[0], data.y.notna().to_numpy()
+    phi = plain.fit_response(x, delta)
+    weight = delta / plain.probability(phi, x)
+    both = data[["x1", "y_full"]]
+    return weight @ both / weight.sum() - both.mean()
 
-# %% tags=["hide-input"]
+
+# %%
+rng = np.random.default_rng(seed + 1)
+surveys = [sim.study_one("R2", "m2", rng=rng) for _ in range(300)]
+errors = pd.DataFrame([two_errors(one) for one in surveys])
+
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots()
 ax.axhline(0, color=COLOURS["Full"], linewidth=0.8)
 ax.axvline(0, color=COLOURS["Full"], linewidth=0.8)
-ax.scatter(imbalance, error, s=12, color=COLOURS["PS"])
-ax.set_xlabel("Visible: weighted minus sample mean of $x_1$")
-ax.set_ylabel("Hidden: weighted minus\nsample mean of $y$")
+ax.scatter(errors.x1, errors.y_full, s=12, color=COLOURS["PS"])
+ax.set_xlabel("Visible error: imbalance in $x_1$ (hours)")
+ax.set_ylabel("Hidden error: weighted minus\nsample mean of $y$ (points)")
 plt.show()
 
 # %% [markdown]
-# **Figure.** Two errors of the same weights, in 300 synthetic samples. An analyst can compute the
+# **Figure.** Two errors of the same weights, in 300 synthetic surveys. An analyst can compute the
 # horizontal one, and it predicts the vertical one.
 # <!-- alt: A scatter plot centred on zero, in which the points form a band sloping downwards. -->
 
 # %% tags=["prose"]
-correlation = np.corrcoef(imbalance, error)[0, 1]
-assert correlation < -0.4
+correlation = errors.x1.corr(errors.y_full)
 Markdown(rf"""
-The correlation is {correlation:.2f}, so the visible error explains {correlation**2:.0%} of the
-variance of the hidden one.  The weights fall short on $x_1$ when they put
-too much on units at both extremes of $x_1$ (exercise 6.4 shows why), and there this U-shaped
-outcome is large. The method will estimate this relationship from a single sample.
+The analyst was right. The correlation is ${correlation:.2f}$, so the error that she can see
+explains {correlation**2:.0%} of the variance of the one that she cannot. If she knew the slope of
+this cloud, she could predict the hidden error and subtract it. But she has only one survey, which
+is one point of the picture. We need a method that learns the slope from the people within it.
 """)
+
+# %% tags=["check"]
+if seed == 1:
+    assert correlation < -0.4, "The caption says that one error predicts the other."
 
 # %% [markdown]
 # ## More equations than unknowns
 #
-# Give the covariates' mean a name, $\mu_x$, and estimate it twice: from the weighted respondents
-# and from everyone. Here $x_i$ holds the covariates without the intercept. With the two equations
-# that we already had, the parameter is $\psi = (\phi, \mu_x, \theta)$ and
+# The way to tell an estimator about a new fact is to give it a new equation. Write $\mu_x$ for the
+# population mean of the covariates, and $x_i$ for unit $i$'s covariates, without the leading 1. We
+# can estimate $\mu_x$ from the weighted respondents, and again from everyone.
+
+# %% [markdown] tags=["slide"]
+# Each unit now contributes to four sets of equations:
 #
 # $$
-# U_n(\psi) = \frac1n\sum_{i=1}^n
-# \begin{pmatrix}
-# (\delta_i - \pi_i)(1, x_i')' \\
-# \delta_i(y_i - \theta)/\pi_i \\
-# \delta_i(x_i - \mu_x)/\pi_i \\
-# x_i - \mu_x
-# \end{pmatrix}
-# \begin{matrix} \leftarrow U_1 \\ \leftarrow U_2 \\ \leftarrow U_3 \\ \leftarrow U_4 \end{matrix}
+# \begin{aligned}
+# U_1&: \ (\delta_i - \pi_i)(1, x_i')' \\
+# U_2&: \ \delta_i(y_i - \theta)/\pi_i \\
+# U_3&: \ \delta_i(x_i - \mu_x)/\pi_i \\
+# U_4&: \ x_i - \mu_x
+# \end{aligned}
 # $$
 #
-# We call $U_3$ the *balance equations*, and their variables *auxiliary*. With two covariates there
-# are $3 + 1 + 2 + 2 = 8$ equations for six unknowns: three in $\phi$, two in $\mu_x$, and
-# $\theta$.
-
-# %%
-n, x = len(data), data[["x1", "x2"]].to_numpy()
-
-
-def contributions(psi, data):
-    """Return the units' contributions (n, 8) at psi = (phi, mu, theta)."""
-    x, delta, y = data
-    pi = expit(psi[0] + x @ psi[1:3])
-    w, centred = delta / pi, x - psi[3:5]
-    score = np.vstack([delta - pi, (delta - pi) * x.T])
-    return np.vstack([score, w * (y - psi[5]), w * centred.T, centred.T]).T
-
-
-arrays = x, data["y"].notna().to_numpy(), data["y"].fillna(0).to_numpy()
+# The first two are those of PS. The last two say that the weighted respondents and the whole sample
+# estimate the same $\mu_x$.
 
 # %% [markdown]
-# No value of $\psi$ makes all eight zero, so we make them small together. The *generalised method
-# of moments* (GMM) minimises
-#
-# $$
-# Q(\psi) = n\,U_n(\psi)'\,\hat\Sigma^{-1}\,U_n(\psi), \tag{6.1}
-# $$
-#
-# where $\hat\Sigma$ is the mean outer product of the contributions at a first estimate, for which
-# we take PS and the sample mean of $x$. The minimiser is the OPS estimate.
-#
-# $Q$ is a sum of squares that allows for the equations' variances and correlations, and the
-# correlations do the work. Suppose that $U_3$ cannot be brought down to zero, and that $U_2$ tends
-# to move with it. Then the most plausible value of $U_2$ is above zero as well, and $\theta$
-# shifts to put it there. In effect, we predict the hidden error in the figure above from the
-# visible one, and subtract it.
-#
-# In the code, `nuisance=True` adds the response coefficients to a summary, and `whiten` rescales
-# the equations to be uncorrelated with variance one, so that least squares can minimise $Q$.
+# We call $U_3$ the *balance equations*, and the variables in them *auxiliary variables*. As before,
+# $U_n$ is the mean of the contributions, and we gather the unknowns in
+# $\psi = (\mu_x, \phi, \theta)$. The code starts from the equations of PS and adds the new ones.
 
 # %%
-names = ["response:Intercept", "response:x1", "response:x2", "y"]
-first = ps.summary(nuisance=True)["estimate"][names].to_numpy()
-first = np.concatenate([first[:3], x.mean(axis=0), first[3:]])
-
-u = contributions(first, arrays)
-Sigma = u.T @ u / n
-whiten = np.sqrt(n) * np.linalg.inv(np.linalg.cholesky(Sigma))
+x, y = as_arrays(data)
+ps_units, zeta = plain.ps_equations(x, y)  # zeta = (phi, theta)
+delta, _ = plain.observed(y)
+q = x.shape[1] - 1  # the number of auxiliary variables
 
 
-def residuals(psi):
-    """Return a vector whose squared length is Q."""
-    return whiten @ contributions(psi, arrays).mean(axis=0)
+# %%
+def units(psi):
+    """Return a row of contributions for each unit."""
+    mu, phi = psi[:q], psi[q:-1]
+    weight = delta / plain.probability(phi, x)
+    gap = x[:, 1:] - mu
+    return np.hstack([ps_units(psi[q:]), weight[:, None] * gap, gap])
 
-
-best = optimize.least_squares(residuals, first, ftol=1e-14, xtol=1e-14).x
 
 # %% [markdown]
-# Near its minimum this is a generalised least squares problem. With
-# $A = \partial U_n/\partial\psi'$, the estimate's variance is therefore
-# $(A'\hat\Sigma^{-1}A)^{-1}/n$. No other weight matrix gives a smaller one in large samples, which
-# is all that "optimal" means here: the best use of *these* equations. Giving $U_3$ no weight would
-# return PS, so in large samples OPS is at least as precise.
+# The simple plan is to solve them all. Let us start from what we have: the sample mean of $x$, and
+# the PS estimates of $\phi$ and $\theta$. We call this the *first estimate*.
 
 # %%
-A = optimize.approx_fprime(
-    first, lambda psi: contributions(psi, arrays).mean(axis=0)
-)
-variance = np.linalg.inv(A.T @ np.linalg.solve(Sigma, A)) / n
+first = np.append(x[:, 1:].mean(axis=0), zeta)
+u_n = plain.average(units)
+labels = ["U1"] * 3 + ["U2"] + ["U3"] * 2 + ["U4"] * 2
+pd.DataFrame([u_n(first)], ["Value"], labels).round(3) + 0
 
+# %% [markdown]
+# Six equations are solved, and the two balance equations are not. We cannot mend those without
+# spoiling the others, since there are eight equations and only six unknowns. Such a system is
+# called *over-identified*.
+#
+# ## Making them all small
+#
+# If we cannot make every equation zero, we can make them small together. Adding up their squares
+# would be a poor way to measure that, since the answer would change if we counted minutes instead
+# of hours. Each equation should be judged against its own sampling error.
+
+# %% [markdown] tags=["slide"]
+# The *generalised method of moments* (GMM) minimises
+#
+# $$
+# Q(\psi) = U_n(\psi)'\,W\,U_n(\psi), \tag{6.1}
+# $$
+#
+# where $W = (\hat\Sigma/n)^{-1}$ is the inverse of the equations' covariance, taken at the first
+# estimate. The $\theta$ at the minimum is the **OPS estimate**.
+
+# %% [markdown]
+# $W$ also holds the correlations between the equations, and those are what correct the estimate.
+# Suppose that $U_3$ is stuck below zero, and that $U_2$ tends to be high when $U_3$ is low. Then
+# at the true $\theta$, $U_2$ is probably above zero, and so $Q$ is smallest at a $\theta$ that
+# leaves it there. That is the analyst's idea exactly. The slope that she lacked comes from
+# $\hat\Sigma$, which is the covariance of the contributions of the 500 people in her one survey.
+#
+# To find the minimum, write $A$ for the matrix of slopes $\partial U_n/\partial\psi'$. Apart from
+# a factor of 2, the gradient of $Q$ is $A'WU_n$ and its curvature is about $A'WA$.
+
+# %%
+w = np.linalg.inv(plain.variance(units(first)))
+
+
+def gradient(psi):
+    return plain.derivative(u_n, psi).T @ w @ u_n(psi)
+
+
+# %%
+def curvature(psi):
+    a = plain.derivative(u_n, psi)
+    return a.T @ w @ a
+
+
+# %% [markdown]
+# Newton's method finds where the gradient is zero. Near that point the equations are almost linear,
+# so this is a weighted least squares problem, and the variance of its solution is $(A'WA)^{-1}$.
+
+# %% tags=["slide"]
+# Half steps, because whole ones can overshoot.
+psi = plain.newton(gradient, lambda psi: 2 * curvature(psi), first)
+se = np.sqrt(np.linalg.inv(curvature(first))[-1, -1])
+print(f"Estimate {psi[-1]:.3f}, standard error {se:.3f}")
+
+# %% [markdown]
+# The library does all of this in one call, and gets the same two numbers.
+
+# %% tags=["slide"]
 ops = bp.ops(sample)
-assert np.allclose(
-    [ops.estimate, ops.se], [best[5], variance[5, 5] ** 0.5], rtol=1e-5
-)
 ops
 
-# %% tags=["prose"]
-assert ops.se < ps.se
-Markdown(rf"""
-The library agrees with the hand calculation. PS gave {ps.estimate:.2f} with a standard error of
-{ps.se:.3f}, so the same respondents now yield an interval {1 - ops.se / ps.se:.0%} shorter. The
-gain is largest when response is low and the auxiliary variables predict the outcome.
-""")
-
-# %% [markdown]
-# Fitting the response model already corrects some chance imbalance, as chapter 2 showed, and OPS
-# gains only on what is left. Here that is the outcome's curve in $x_1$ (exercises 6.1 and 6.4).
-#
-# ## The equations left over test the model
-#
-# > **Beyond the paper.** The test is a standard companion of GMM. The paper does not use it.
-#
-# If the response model is right, the weights should miss the known means only by chance. A test
-# of that is called an *over-identification test*, because it uses the equations that are left over
-# once the parameters have been fitted.
-#
-# The textbook statistic is the minimum of $Q$. At the truth $Q$ is a sum of eight squared standard
-# normals, and fitting six parameters uses up six of them, so the minimum should be chi-squared with
-# two degrees of freedom. That argument needs eight equations that really differ. We shall see
-# [below](#where-the-walk-stalls) that when response depends little on $x$, the balance equations
-# nearly repeat the others. The minimum is then close to zero whatever the data.
-#
-# So we test the imbalance directly, at the PS estimate. It is a weighted sum of the residuals
-# $\delta_i - \pi_i$:
-#
-# $$
-# m = \sum_i (\delta_i - \pi_i) h_i, \qquad h_i = (x_i - \bar x)/\pi_i.
-# $$
-#
-# Fitting the response model has already forced those residuals to be uncorrelated with $x$, so
-# only the part of $h$ that is not linear in $x$ can contribute. Call that part $r_i$. Each residual
-# has variance $v_i = \pi_i(1 - \pi_i)$, so $m$ has variance $\sum_i v_i r_i r_i'$.
-
-# %%
-pi = ps.response_probability.to_numpy()
-h, v = (x - x.mean(axis=0)) / pi[:, None], pi * (1 - pi)
-terms = np.column_stack([np.ones(n), x])
-linear_part = terms @ np.linalg.solve((terms.T * v) @ terms, (terms.T * v) @ h)
-r = h - linear_part
-
-# %% [markdown]
-# The statistic $J$ is the squared length of $m$ in standard deviations. It is the usual score test
-# for adding $h$ to the response model, with one degree of freedom for each balance equation.
-
-# %%
-m = (sample.responded - pi) @ r
-J = m @ np.linalg.solve((r.T * v) @ r, m)
-print(f"J = {J:.2f}, p = {stats.chi2.sf(J, 2):.2f}")
-
-# %% tags=["hide-input"]
-assert np.isclose(J, ops.diagnostics["j_statistic"]), "J is not the library's."
-
-# %% [markdown]
-# This is the p-value printed under the fit. To see both statistics at work, we try four ways of
-# responding. The fitted model is always a straight line in the log odds, which is right for the
-# first two and wrong for the last two.
-
-# %%
-log_odds = {
-    "Right: sloping": lambda x1: 0.1 + 0.4 * x1,
-    "Right: flat": lambda x1: 0.85 + 0 * x1,
-    "Wrong: sloping and bent": lambda x1: 0.1 + 0.4 * x1 + 0.1 * (x1 - 2) ** 2,
-    "Wrong: U-shaped": lambda x1: 0.3 + 0.1 * (x1 - 2) ** 2,
-}
-
-
-# %% tags=["hide-input"]
-def minimum_of_Q(data, fit):
-    """Return Q at the OPS estimate, with Sigma taken at the PS estimate."""
-    x = data[["x1", "x2"]].to_numpy()
-    arrays = x, data["y"].notna().to_numpy(), data["y"].fillna(0).to_numpy()
-    at_ps = bp.ps(fit.sample).summary(nuisance=True)["estimate"][names].to_numpy()
-    u = contributions(np.r_[at_ps[:3], x.mean(axis=0), at_ps[3]], arrays)
-    order = [*names[:3], "mean:x1", "mean:x2", "y"]
-    at_ops = fit.summary(nuisance=True)["estimate"][order].to_numpy()
-    total = contributions(at_ops, arrays).sum(axis=0)
-    return total @ np.linalg.solve(u.T @ u, total)
-
-
-def both_tests(rng, curve):
-    data = sim.study_one("R1", "m2", rng=rng)
-    data["y"] = data["y_full"].where(rng.random(500) < expit(curve(data["x1"])))
-    fit = bp.ops(bp.CrossSection(data, "y", "x1 + x2"))
-    return {
-        "Score test": fit.diagnostics["j_p_value"],
-        "Minimum of Q": stats.chi2.sf(minimum_of_Q(data, fit), 2),
-    }
-
-
-rng = np.random.default_rng(3)
-p_values = {
-    case: pd.DataFrame([both_tests(rng, curve) for _ in range(200)])
-    for case, curve in log_odds.items()
-}
-
-# %% tags=["hide-input"]
-fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(6.4, 5))
-for ax, (case, found) in zip(axes.flat, p_values.items(), strict=True):
-    ax.plot([0, 1], [0, 1], color=COLOURS["Truth"], linewidth=0.8)
-    ax.ecdf(found["Score test"], color=COLOURS["OPS"], label="Score test")
-    ax.ecdf(found["Minimum of Q"], color="grey", ls="--", label="Minimum of $Q$")
-    ax.set_title(case)
-axes[1, 0].legend(loc="lower right")
-fig.supxlabel("p-value")
-fig.supylabel("Share of samples at or below it")
-plt.show()
-
-# %% [markdown]
-# **Figure.** The p-values of two tests in 200 synthetic samples of each kind. Under a right model
-# they should follow the diagonal, and under a wrong one they should rise above it. The minimum of
-# $Q$ fails in both panels on the right, where the fitted slopes are near zero. <!-- alt: Four
-# panels of cumulative distributions. The solid curves follow the diagonal in the top row and rise
-# steeply in the bottom row. The dashed curves sag far below the diagonal in the right column. -->
-
-# %% tags=["prose"]
-rejected = pd.DataFrame({case: (p < 0.05).mean() for case, p in p_values.items()})
-score, minimum = rejected.to_numpy()
-limits = np.divide(stats.binom.interval(0.9998, 200, 0.05), 200)
-assert limits[0] <= min(score[:2]) <= max(score[:2]) <= limits[1], "Wrong level."
-assert min(score[2:]) > limits[1] > minimum[3], "The tests' powers have changed."
-Markdown(rf"""
-At the 5% level the score test rejects {score[0]:.1%} and {score[1]:.1%} of the right models, with a
-Monte Carlo error of {100 * np.sqrt(0.05 * 0.95 / 200):.1f} points. It rejects {score[2]:.0%} and
-{score[3]:.0%} of the wrong ones. The minimum of $Q$ catches the U shape in {minimum[3]:.0%} of the
-samples. The library still uses the minimum for [your own equations](17_own_equations.ipynb), whose
-structure it does not know, so watch there for equations that nearly repeat each other.
-
-After a rejection, add terms to the response model, since OPS assumes that model just as PS does.
-Passing the test tells you less. It looks only at the variables that you balanced, and it cannot
-tell whether response depends on $y$ itself (exercise 6.3).
-""")
-
-# %% [markdown]
-# ## The Bayesian version needs a chain
-#
-# BPS drew $\eta^*$ and solved $U_n = \eta^*$. With eight equations and six unknowns, that almost
-# never has a solution. But the idea underneath survives. At the true $\psi$, $U_n$ is roughly
-# $N(0, \Sigma/n)$, and that density can serve as a likelihood:
-#
-# $$
-# p(\psi \mid \text{data}) \propto \exp\{-Q(\psi)/2\} \times \text{prior}(\psi). \tag{6.2}
-# $$
-#
-# The likelihood peaks at the OPS estimate. We can evaluate this posterior but not draw from it
-# directly. The remedy is a *Markov chain*: a sequence of draws, each made from the one before,
-# that in the long run follows the posterior. The paper's appendix C uses a random walk, for which
-# it cites [Chib and Greenberg (1995)](../book/bibliography.md#chib1995understanding).
-#
-# > **Algorithm 6.1 (random-walk Metropolis).** Start at the first estimate. Repeatedly propose the
-# > current value plus a $N(0, V)$ step. Move there with probability equal to the ratio of the new
-# > posterior density to the old, or 1 if that is larger. Otherwise stay, and record the old value
-# > again.
-#
-# A step uphill is always taken and a step downhill sometimes, in just the proportion that makes the
-# chain's time in each region match its posterior probability. For $V$ the paper suggests the
-# posterior variance without the balance equations. We use the sandwich, which
-# [chapter 4](04_theory.ipynb) showed to be nearly the same, and for now a flat prior.
-
-# %%
-rows = [0, 1, 2, 3, 6, 7]  # U1, U2 and U4
-step = np.linalg.solve(A[rows], np.linalg.cholesky(Sigma[np.ix_(rows, rows)] / n))
-
-rng = np.random.default_rng(4)
-psi, Q, path = first, (residuals(first) ** 2).sum(), []
-for _ in range(11_000):
-    proposal = psi + step @ rng.standard_normal(6)
-    Q_new = (residuals(proposal) ** 2).sum()
-    if np.log(rng.random()) < (Q - Q_new) / 2:
-        psi, Q = proposal, Q_new
-    path.append(psi[5])
-walk = np.array(path[1000:])  # discard the start, the "burn-in"
-
-# %% [markdown]
-# Successive values are alike, so they are worth fewer independent draws than their number. Averages
-# over long batches are nearly independent, and their spread gives the Monte Carlo error that we
-# need to compare this chain with the library.
-
-# %%
-obps = bp.obps(sample, rng=1)
-walk_error = stats.sem(walk.reshape(20, -1).mean(axis=1))
-library_error = obps.se / np.sqrt(obps.diagnostics["ess"])
-gap = walk.mean() - obps.draws["y"].mean()
-assert abs(gap) < 4 * np.hypot(walk_error, library_error)
-assert np.isclose(
-    walk.std(), obps.se, rtol=4 * walk_error / walk.std() / np.sqrt(2)
+# %% tags=["check"]
+assert np.allclose([psi[-1], se], plain.ops(x, y)), (
+    "The steps above should be those of plain.ops."
 )
-obps
-
-# %% tags=["prose"]
-Markdown(rf"""
-The walk moved on {np.mean(np.diff(walk) != 0):.0%} of its steps. Its mean of {walk.mean():.2f} and
-standard deviation of {walk.std():.2f} agree with the library's within Monte Carlo error.
-
-Two numbers under the fit say whether to trust the chains, of which the library runs four. *R-hat*
-compares the spread between chains with that within them, and should be below 1.01. The *effective
-sample size* (ESS) is the number of independent draws that would be as precise, and should be at
-least 400. It has nothing to do with the effective size of the weights on the line above. If either
-falls short, you get a warning.
-""")
-
-# %% tags=["hide-input"]
-fits = [ps, bp.bps(sample, rng=1), ops, obps]
-ax = bp.plots.compare(fits, truth=8)
-ax.set_xlabel("Mean of y, with 95% interval")
-ax.figure.set_figheight(2.6)
-plt.show()
-
-# %% [markdown]
-# **Figure.** Four methods on one synthetic sample. Each Bayesian interval is close to its
-# frequentist partner, and the two that use the balance equations are shorter. <!-- alt: Four
-# horizontal intervals and a line at the true value of 8. Those of OPS and OBPS are shorter than
-# those of PS and BPS, and stop short of the line. -->
-
-# %% tags=["prose"]
-full = data["y_full"]
-assert ops.interval()[1] < 8 and full.mean() + 2 * full.sem() < 8
-Markdown(rf"""
-The shorter intervals miss the truth, because this sample is an unlucky one.
-Had everyone responded, its mean would have been {full.mean():.2f}, which is
-{(8 - full.mean()) / full.sem():.1f} standard errors too low. Balancing makes the respondents stand
-for the sample, and cannot make the sample stand for the population. One sample cannot judge a
-method, so we count the misses over many [below](#does-it-cover).
-""")
-
-# %% [markdown]
-# ## Where the walk stalls
-#
-# > **Beyond the paper.** This section and the next two describe the library's additions.
-#
-# The easiest data can be the hardest to sample. Let 70% respond completely at random. From
-# fifty such samples we deliberately pick the one whose fitted slopes are nearest to zero, and run
-# the paper's walk, which the library offers as `sampler="random-walk"`.
-
-
-# %%
-def at_random(seed):
-    rng = np.random.default_rng(seed)
-    data = sim.study_one("R1", "m2", rng=rng)
-    data["y"] = data["y_full"].where(rng.random(500) < 0.7)
-    return bp.CrossSection(data, "y", "x1 + x2")
-
-
-def slopes(sample):
-    """Return the size of the fitted slopes, in standard errors."""
-    table = bp.ps(sample).summary(nuisance=True).loc[names[1:3]]
-    return np.linalg.norm(table["estimate"] / table["se"])
-
-
-flattest = min((at_random(seed) for seed in range(50)), key=slopes)
-
-# %% tags=["warns"]
-stalled = bp.obps(flattest, sampler="random-walk", rng=1)
-default = bp.obps(flattest, rng=1)
-
-# %% tags=["hide-input"]
-fig, axes = plt.subplots(2, 1, sharex=True, sharey=True, figsize=(6.4, 4.4))
-for ax, fit, title in zip(
-    axes, [stalled, default], ["Random walk", "Default sampler"], strict=True
-):
-    ax.plot(fit.draws["y"].to_numpy().reshape(4, -1).T, linewidth=0.7)
-    ax.set(title=title, ylabel="Mean of y")
-axes[1].set_xlabel("Step")
-plt.show()
-
-# %% [markdown]
-# **Figure.** Four chains from each sampler, on one synthetic sample and one posterior. A flat
-# stretch is a run of rejected proposals. <!-- alt: Above, four lines that stay level for long
-# stretches and jump now and then. Below, four lines that overlap in a dense, even band. -->
-
-# %% tags=["prose"]
-slow, fast = stalled.diagnostics, default.diagnostics
-assert slow["ess"] < 100 and fast["ess"] >= 400 and fast["r_hat"] < 1.01
-Markdown(rf"""
-The walk accepts {slow["acceptance_rate"]:.1%} of its proposals, and its 4,000 draws are worth
-{slow["ess"]:.0f}. The default sampler's are worth about {round(fast["ess"], -2):,.0f}.
-""")
-
-# %% [markdown]
-# Here is why. If the fitted probability were the same for all, $\pi_i = \pi$, then
-#
-# $$
-# \frac{\delta_i}{\pi}(x_i - \mu_x) = \frac{\delta_i - \pi}{\pi}(x_i - \mu_x) + (x_i - \mu_x),
-# \tag{6.3}
-# $$
-#
-# and $U_3$ would be an exact combination of $U_1$ and $U_4$. With slopes near zero it is nearly
-# one, so some combination of the equations has a tiny estimated variance. Equation (6.1) divides by
-# that variance, and punishes any $\psi$ that disturbs the combination. So the posterior is squeezed
-# against a surface, and a curved one. Straight steps, sized without the balance equations, mostly
-# land off it.
-#
-# ### What the default sampler does
-#
-# It changes how the posterior is explored, and leaves the posterior alone.
-#
-# 1. **It draws exactly what it can.** Given $\phi$, the equations are linear in $\mu_x$, whose
-#    posterior is therefore normal. So is that of the value of $U_2$, which fixes $\theta$. Both
-#    can be integrated out, so the chain has only $\phi$ to explore. Afterwards $\mu_x$ and
-#    $\theta$ are drawn afresh for each $\phi$.
-# 2. **It learns the shape first.** It fits a multivariate $t$ distribution to the posterior of
-#    $\phi$. In each of a few trial rounds it draws from the current fit, weights the draws by how
-#    much more likely the posterior makes them, and fits again.
-# 3. **It jumps.** Each proposal comes from that fit, wherever the chain stands, and the chance of
-#    accepting it is adjusted for the mismatch between fit and posterior (the Metropolis-Hastings
-#    rule). One accepted proposal can cross the posterior.
-# 4. **It checks.** If R-hat or ESS falls short it runs for longer, turns to a tuned random walk if
-#    no fit is good, and in the end warns.
-#
-# An informative prior on $\theta$ puts $\theta$ back in the chain. With one on $\mu_x$, or with
-# equations of your own, the first shortcut is not available and the chain covers every parameter.
-#
-# ## Redundant equations
-#
-# Sometimes the repetition is exact. A *saturated* response model, with a free probability for
-# every category, already reproduces each category's share of the sample. The balance equations then
-# repeat what is known, and $\hat\Sigma$ has no inverse. The library finds such equations and leaves
-# them out. Here it does so for weight gain in the NHEFS data, with the four categories of sex by
-# quitting smoking.
-
-# %%
-people = bp.datasets.nhefs()
-saturated = bp.CrossSection(people, outcome="wt82_71", response="sex * qsmk")
-plain, optimal = bp.ps(saturated), bp.ops(saturated)
-assert np.allclose(optimal.summary(), plain.summary())
-{key: optimal.diagnostics[key] for key in ("redundant_equations", "j_df")}
-
-# %% [markdown]
-# All three balance equations are dropped, the test has no degrees of freedom left (`j_df`), and
-# OPS equals PS. To gain anything you must bring new variables, with `auxiliary=`. They need not be
-# in the response model, only known for everyone.
-
-# %%
-wider = bp.ops(saturated, auxiliary="age + wt71")
-pd.concat({"PS": plain.summary(), "OPS": wider.summary()}).droplevel(1).round(3)
-
-# %% tags=["prose"]
-assert wider.diagnostics["j_p_value"] < 0.05
-Markdown(rf"""
-With {plain.diagnostics["response_rate"]:.0%} responding, the standard error hardly moves. The test
-is the useful part: its p-value of {wider.diagnostics["j_p_value"]:.3f} says that these weights do
-not balance age and initial weight, so the response model needs more than sex and quitting.
-""")
-
-# %% [markdown]
-# ## The default prior
-#
-# Our hand-made chain used a flat prior on $\psi$. Strictly, it had no posterior to converge to. Let
-# the response model's intercept grow. Every $\pi_i$ tends to 1, so $U_n$ tends to a finite limit,
-# and $\exp(-Q/2)$ levels off above zero. A positive constant over an infinite range has infinite
-# area: the posterior is *improper*. A true likelihood would fall to zero there, since it knows that
-# certain response cannot produce a nonrespondent. The normal approximation does not.
-#
-# BPS never had this trouble, because its prior is flat for the values of the equations, whose range
-# in that direction is finite. On the scale of the parameters, that prior is the determinant in
-# equation (3.4), called the Jacobian:
-#
-# $$
-# \text{prior}(\psi) \propto \left|\det\frac{\partial(U_1, U_2, U_4)}{\partial\psi'}\right|,
-# \tag{6.4}
-# $$
-#
-# and the library uses it for OBPS too, whatever the target. For a mean it does not involve $\theta$
-# or $\mu_x$, so it is flat for those. For other targets, such as a logistic coefficient, it is not
-# flat in $\theta$. A prior of your own is multiplied by it and never replaces it.
-#
-# To see the difference that it makes, take one category of 20 units with 2 nonrespondents. Then
-# $U_1 = 0.9 - \pi$, and its Jacobian is $\pi(1 - \pi)$.
-
-# %%
-phi = np.linspace(-1, 12, 500)
-pi = expit(phi)
-likelihood = np.exp(-20 * (0.9 - pi) ** 2 / (2 * 0.9 * 0.1))
-with_prior = likelihood * pi * (1 - pi)
-
-# %% tags=["hide-input"]
-fig, ax = plt.subplots()
-ax.plot(phi, likelihood, "--", color=COLOURS["Full"], label="Flat prior")
-ax.plot(
-    phi, with_prior / with_prior.max(), color=COLOURS["OBPS"], label="Default prior"
+assert np.allclose([psi[-1], se], [ops.estimate, ops.se], atol=se / 100), (
+    "OPS by hand should agree with bp.ops."
 )
-ax.set(xlabel="Log odds of response", ylabel="Density, relative to its peak")
-ax.legend()
-plt.show()
 
 # %% [markdown]
-# **Figure.** The posterior for the log odds of response in a category where 18 of 20 respond. Under
-# a flat prior its right tail never comes down. <!-- alt: Two curves that peak near 2. The solid one
-# falls to zero on both sides. The dashed one levels off on the right at about a third of its peak.
-# -->
+# In large samples, no other choice of $W$ gives a smaller variance. That is all that "optimal"
+# means: the best use of *these* equations. One of the other choices is to give $U_3$ no weight,
+# which returns PS, so in large samples OPS is at least as precise as PS.
+#
+# ## Is it really better?
 
 # %% tags=["prose"]
 Markdown(rf"""
-The plateau stands at {likelihood[-1]:.0%} of the peak, and a chain that reaches it can wander off
-for ever. For one category with $m$ nonrespondents and a response rate of $\hat p$, its height is
-$\exp\{{-m/(2\hat p)\}}$. That is why our chain was safe: it had {n - arrays[1].sum()}
-nonrespondents and would never have found the plateau.
+PS gave {ps.estimate:.2f} with a standard error of {ps.se:.2f}, and OPS gives {ops.estimate:.2f}
+with {ops.se:.2f}. The truth is 8, and even if all 500 had answered, their mean would have been
+{data.y_full.mean():.2f}. So OPS claims to be more precise, but one sample cannot show that it is.
+A sample may happen to have little to correct, or be unlike its population in a way that no
+weighting can mend. To judge a method we must repeat the survey.
 """)
-
-# %% [markdown]
-# Equation (6.4) cures this for any sample. Dropping $U_3$ can only reduce $Q$, so the posterior is
-# at most a constant times that of the system without it. A change of variables turns the latter
-# into part of a normal distribution, whose area is finite.
-#
-# ## Does it cover?
-#
-# A shorter interval is an improvement only if it still covers. We run OPS and OBPS, with PS for
-# comparison, on 125 fresh samples from each of four cells of study one: high and low response,
-# with a linear and a quadratic outcome. OBPS keeps 1,000 draws, to save time. The check accepts
-# true coverage of 93 to 96% in a cell and 94 to 95.5% overall, widened by Monte Carlo error, and
-# counts a failed fit as a miss.
 
 
 # %%
 def analyse(rng, response, mean_function):
     data = sim.study_one(response, mean_function, rng=rng)
     sample = bp.CrossSection(data, "y", "x1 + x2")
-    return {
-        "PS": lambda: bp.ps(sample),
-        "OPS": lambda: bp.ops(sample),
-        "OBPS": lambda: bp.obps(sample, draws=1000, rng=rng),
-    }
+    everyone = bp.CrossSection(data, "y_full", "1")
+    fits = {"PS": bp.ps(sample), "OPS": bp.ops(sample)}
+    return fits | {"Full": bp.ps(everyone)}
 
-
-cells = {"response": ["R1", "R2"], "mean_function": ["m1", "m2"]}
-results = sim.run(analyse, 125, truth=8, cells=cells, rng=5)
-optimal_only = results[results["method"] != "PS"]
-sim.check_coverage(optimal_only).drop(columns="replicates").round(3)
-
-# %% [markdown]
-# Every coverage lies between its `lowest` and `highest` limits, or the cell above would have raised
-# an error. With so few samples the limits are wide, and would catch only a serious fault;
-# [chapter 5](05_study_one.ipynb) has the full-size study. To show that the check can fail, we
-# shrink each method's intervals by 30% and require it to object.
 
 # %%
-for method, own in optimal_only.groupby("method", sort=False):
-    shrunk = sim.shrink(own, 0.7)
-    try:
-        sim.check_coverage(shrunk)
-    except AssertionError:
-        print(f"{method}, shrunk: covers {shrunk['covered'].mean():.1%}; rejected")
-    else:
-        raise AssertionError(f"The check passed {method}'s shrunken intervals.")
+samples = 60 if in_browser else 400
+firm = {"response": "R2", "mean_function": "m2"}
+many = sim.run(analyse, samples, truth=8, cells=firm, rng=seed + 2)
+found = sim.performance(many, by=[])
+found[["bias", "sd", "length", "coverage", "coverage_mcse"]].round(3)
+
+# %% tags=["hide-input", "slide"]
+fig, axes = plt.subplots(3, 1, sharex=True, sharey=True, figsize=(6.4, 4.4))
+edges = np.histogram_bin_edges(many.estimate.dropna(), 35)
+for ax, method in zip(axes, ["PS", "OPS", "Full"], strict=True):
+    ax.hist(many.estimate[many.method == method], edges, color=COLOURS[method])
+    ax.axvline(8, color=COLOURS["Truth"], linewidth=0.8)
+    label = f"{method}: sd {found.sd[method]:.2f}"
+    ax.text(0.02, 0.75, label, transform=ax.transAxes)
+axes[1].set_ylabel("Surveys")
+axes[2].set_xlabel("Estimate of the mean stress score (points)")
+plt.show()
 
 # %% [markdown]
-# It rejects both. Finally, mean lengths show what the balance equations bought.
-
-# %%
-lengths = sim.performance(results)["length"].unstack()[["PS", "OPS", "OBPS"]]
-assert (lengths.idxmax(axis=1) == "PS").all()
-lengths.round(2)
+# **Figure.** Estimates from repeated synthetic surveys of the firm. "Full" is the mean that we
+# would have if everyone answered. OPS gathers more closely about the truth than PS does.
+# <!-- alt: Three histograms centred near 8, one above another. That of PS is the widest, that of
+# OPS is narrower, and that of the full sample is narrowest. -->
 
 # %% tags=["prose"]
-saving = 1 - lengths["OPS"] / lengths["PS"]
-chains = results[results["method"] == "OBPS"]
-mixed = (chains["r_hat"] < 1.01) & (chains["ess"] >= 400)
-assert saving.idxmin() == ("R1", "m1") and saving.idxmax() == ("R2", "m2")
-Markdown(rf"""
-The saving runs from {saving.min():.0%}, with high response and a linear outcome, to
-{saving.max():.0%}, with low response and a quadratic one. The chains met the standard for R-hat and
-ESS in {mixed.sum()} of the {len(chains)} samples.
+variance = found.sd**2
+recovered = (variance.PS - variance.OPS) / (variance.PS - variance.Full)
+Markdown(f"""
+Now the gain is plain. Over {samples} surveys, the estimates of OPS have a standard deviation (`sd`)
+of {found.sd.OPS:.2f}, against {found.sd.PS:.2f} for PS. It wins back {recovered:.0%} of the
+variance that nonresponse added, without one more interview. Its intervals are
+{1 - found.length.OPS / found.length.PS:.0%} shorter, and they cover {found.coverage.OPS:.0%} of the
+time where those of PS cover {found.coverage.PS:.0%}.
+
+The gain is not always so large. We try three more cells of study one, with high response (R1) or an
+outcome that is linear in the covariates ($m_1$).
 """)
 
+# %%
+others = pd.DataFrame(
+    {"response": ["R1", "R1", "R2"], "mean_function": ["m1", "m2", "m1"]}
+).to_dict("records")
+fewer = 15 if in_browser else 125
+more = sim.run(analyse, fewer, truth=8, cells=others, rng=seed + 3)
+
+# %% tags=["hide-input"]
+four_cells = pd.concat([more, many])
+lengths = sim.performance(four_cells).length.unstack()[["PS", "OPS", "Full"]]
+saving = 100 * (1 - lengths.OPS / lengths.PS)
+lengths.round(2).assign(**{"OPS saves (%)": saving.round().astype(int)})
+
+# %% tags=["check"]
+if seed == 1:
+    optimal = four_cells[four_cells.method == "OPS"]
+    sim.check_coverage(optimal)
+    assert found.sd.OPS < found.sd.PS, "The text says that OPS varies less than PS."
+    assert (saving.idxmin(), saving.idxmax()) == (("R1", "m1"), ("R2", "m2")), (
+        "The text names the cells with the smallest and the largest saving."
+    )
+if seed == 1 and not in_browser:
+    lowest, _ = sim.coverage_band(len(optimal), (0.94, 0.955))
+    assert sim.shrink(optimal, 0.7).covered.mean() < lowest, (
+        "The coverage check should reject intervals that are 30% too short."
+    )
+
 # %% [markdown]
-# More auxiliary variables are not always better. Each adds a row and a column to $\hat\Sigma$,
-# which is estimated with error and then inverted, and by default the standard error makes no
-# allowance for that. (The option `correction="leverage"` of [chapter 20](20_when_to_trust.ipynb)
-# does.) With few respondents, balance a few strong predictors of the outcome, chosen before you
-# see the results.
+# These are the mean lengths of the intervals. OPS saves most when response is low, since there is
+# then more to win back. It saves less on a linear outcome, because fitting the response model has
+# already removed most of the chance imbalance that matters there. Exercise 6.4 works this out.
+#
+# ## The spare equations test the model
+#
+# > **Beyond the paper.** The paper does not use this test.
+#
+# So far we have put the imbalance down to chance. But a wrong response model would cause imbalance
+# too, and then neither PS nor OPS could be trusted.
+
+# %% [markdown] tags=["slide"]
+# The **over-identification test** asks whether the PS weights miss the known means by more than
+# chance would allow. A small p-value says that the response model is wrong.
+
+# %% [markdown]
+# To build it we need the variance of the imbalance. With a little rearranging, the weighted total
+# of $x_i - \bar x$ is a sum of the residuals $\delta_i - \pi_i$:
+#
+# $$
+# \begin{gathered}
+# m = \sum_i (\delta_i - \pi_i)\, h_i, \\
+# h_i = (x_i - \bar x)/\pi_i.
+# \end{gathered}
+# $$
+#
+# Each residual has variance $v_i = \pi_i(1 - \pi_i)$. But fitting the response model has forced the
+# residuals to be uncorrelated with $x$, so the part of $h$ that is linear in $x$ adds nothing to
+# $m$. We remove that part by a regression with weights $v_i$, and call what remains $r_i$.
+
+# %%
+pi = ps.response_probability.to_numpy()
+v = pi * (1 - pi)
+h = (x[:, 1:] - x[:, 1:].mean(axis=0)) / pi[:, None]
+slopes = np.linalg.solve((x.T * v) @ x, (x.T * v) @ h)
+r = h - x @ slopes
+
+# %% [markdown]
+# Then $m$ has variance $V = \sum_i v_i r_i r_i'$, and the statistic $J = m'V^{-1}m$ is its squared
+# size in standard deviations. If the model is right, $J$ is about chi-squared, with one degree of
+# freedom for each balance equation. You may know this as the *score test* for adding $h$ to a
+# logistic regression.
+
+# %%
+m = (delta - pi) @ r
+V = (r.T * v) @ r
+J = m @ np.linalg.solve(V, m)
+print(f"J = {J:.2f}, p = {stats.chi2.sf(J, q):.2f}")
+
+# %% tags=["check"]
+assert np.isclose(J, ops.diagnostics["j_statistic"], rtol=1e-4), (
+    "J by hand should be the library's."
+)
+
+# %% [markdown]
+# This is the p-value that was printed under the OPS fit.
+#
+# Textbooks on GMM use another statistic, the minimum of $Q$, with the same degrees of freedom. To
+# see why we do not, let us try both on three ways of responding. We always fit a straight line to
+# the log odds of response, which is right for the first two and wrong for the third.
+
+# %%
+log_odds = {
+    "Right: sloping": lambda x1: 0.1 + 0.4 * x1,
+    "Right: flat": lambda x1: 0.85 + 0 * x1,
+    "Wrong: U-shaped": lambda x1: 0.3 + 0.1 * (x1 - 2) ** 2,
+}
+
+
+# %% tags=["hide-input"]
+def both_tests(rng, case):
+    """Fit OPS to one sample, and record the p-values of both tests."""
+    data = sim.study_one("R1", "m2", rng=rng)
+    answers = rng.random(500) < expit(log_odds[case](data.x1))
+    data["y"] = data.y_full.where(answers)
+    fit = bp.ops(bp.CrossSection(data, "y", "x1 + x2"))
+
+    units, first = plain.ops_equations(*as_arrays(data))
+    theta, *phi, mu1, mu2 = fit.summary(nuisance=True).estimate
+    u = units(np.array([mu1, mu2, *phi, theta])).mean(axis=0)
+    minimum = u @ np.linalg.solve(plain.variance(units(first)), u)
+    p = {"score": fit.diagnostics["j_p_value"], "Q": stats.chi2.sf(minimum, 2)}
+    return {"OPS": fit.summary().iloc[0].to_dict() | p}
+
+
+trials = 30 if in_browser else 200
+cases = {"case": list(log_odds)}
+tests = sim.run(
+    both_tests, trials, truth=8, cells=cases, keep=["score", "Q"], rng=seed + 4
+).rename(columns={"diagnostics:score": "score", "diagnostics:Q": "Q"})
+
+# %% tags=["hide-input", "slide"]
+fig, axes = plt.subplots(1, 3, sharex=True, sharey=True, figsize=(6.4, 3.2))
+for ax, case in zip(axes, log_odds, strict=True):
+    p = tests[(tests.case == case) & ~tests.failed]
+    ax.plot([0, 1], [0, 1], color=COLOURS["Truth"], linewidth=0.8)
+    ax.ecdf(p.score, color=COLOURS["OPS"], label="Score test")
+    ax.ecdf(p.Q, color="grey", ls="--", label="Minimum of $Q$")
+    ax.set(title=case, xlabel="p-value")
+axes[0].set_ylabel("Share of samples\nat or below it")
+fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+plt.show()
+
+# %% [markdown]
+# **Figure.** The p-values of two tests in synthetic samples. Under a right model they should follow
+# the diagonal, and under a wrong one they should rise above it. The score test does both.
+# <!-- alt: Three panels of cumulative distributions. The solid curve follows the diagonal in the
+# first two and rises steeply in the third. The dashed curve sags far below the diagonal in the
+# second and third. -->
+
+# %% tags=["prose"]
+rejects = (tests[["score", "Q"]] < 0.05).groupby(tests.case).mean()
+sloping, flat, wrong = rejects.score[list(log_odds)]
+Markdown(rf"""
+At the 5% level, the score test rejects the right model in {sloping:.1%} and {flat:.1%} of
+{trials} samples, with a Monte Carlo error of {100 * np.sqrt(0.05 * 0.95 / trials):.1f} points. It
+catches the wrong model in {wrong:.0%}, while the minimum of $Q$ catches it in
+{rejects.Q["Wrong: U-shaped"]:.0%}.
+""")
+
+# %% tags=["check"]
+if seed == 1:
+    low, high = np.divide(stats.binom.interval(0.9998, trials, 0.05), trials)
+    assert low <= min(sloping, flat) and max(sloping, flat) <= high, (
+        "The score test should reject about 5% of right models."
+    )
+    assert wrong > high > rejects.Q["Wrong: U-shaped"], (
+        "The text says that only the score test catches the U shape."
+    )
+
+# %% [markdown]
+# The minimum fails where the fitted line is nearly flat. A small change in $\phi$ then gives
+# everyone the same probability, which makes the balance equations repeat the others (exercise 6.2),
+# and so $Q$ can always be brought near zero. The library does use the minimum for
+# [your own equations](17_own_equations.ipynb), whose structure it does not know.
+#
+# ### The test on real data
+#
+# In the NHEFS data, let us model who reported their gain in weight with four categories: sex, by
+# whether they quit smoking. The argument `auxiliary=` names the variables to balance. They need not
+# be in the response model, so long as they are known for everyone.
+
+# %%
+people = bp.datasets.nhefs()
+by_category = bp.CrossSection(people, "wt82_71", "sex * qsmk")
+bp.ops(by_category, auxiliary="age + wt71")
+
+# %% tags=["check"]
+tested = bp.ops(by_category, auxiliary="age + wt71").diagnostics
+assert tested["j_p_value"] < 0.01, "The text says that the test rejects this model."
+assert np.allclose(bp.ops(by_category).summary(), bp.ps(by_category).summary()), (
+    "With a saturated model and no new variables, OPS should equal PS."
+)
+
+# %% [markdown]
+# The p-value is tiny. These weights do not balance age and initial weight, so the response model
+# needs more terms. Do not just keep the OPS estimate, which assumes the response model as much as
+# PS does.
+#
+# Without `auxiliary=` we would have learnt nothing here. A *saturated* model, which has a separate
+# probability for every category, balances those categories exactly. The library then drops the
+# balance equations, OPS equals PS, and there is nothing left to test.
+#
+# ## Where it breaks
+#
+# If two auxiliary variables help, why not use twenty more? Let us move to a smaller firm, with 150
+# staff, and balance twenty columns of pure noise as well.
+
+# %%
+extra = [f"z{j}" for j in range(20)]
+everything = " + ".join(["x1", "x2", *extra])
+
+
+# %%
+def overdo(rng):
+    data = sim.study_one("R2", "m2", n=150, rng=rng)
+    noise = pd.DataFrame(rng.normal(size=(150, 20)), columns=extra)
+    sample = bp.CrossSection(data.join(noise), "y", "x1 + x2")
+    crowded = bp.ops(sample, auxiliary=everything)
+    return {"2 variables": bp.ops(sample), "22 variables": crowded}
+
+
+# %%
+overdone = sim.performance(sim.run(overdo, fewer, truth=8, rng=seed + 5))
+overdone[["bias", "sd", "se", "coverage", "coverage_mcse"]].round(3)
+
+# %% tags=["check"]
+if seed == 1 and not in_browser:
+    lean, crowded = overdone.loc["2 variables"], overdone.loc["22 variables"]
+    assert (
+        crowded.se < lean.se
+        and crowded.coverage < sim.coverage_band(fewer, (0.95, 0.95))[0]
+    ), "The text says that noise shrinks the standard error and lowers coverage."
+
+# %% [markdown]
+# The reported standard error (`se`) goes down, although noise can tell us nothing, and coverage
+# goes down with it. With about 45 respondents, OPS finds chance correlations in $\hat\Sigma$ and
+# takes them for real. So balance a few variables that predict the outcome.
+#
+# The test has limits too. It looks only at the variables that you balanced, and it cannot see
+# whether response depends on $y$ itself (exercise 6.3). For an estimator that can survive a wrong
+# response model, see [chapter 9](09_double_robustness.ipynb). First,
+# [chapter 7](07_optimal_posterior.ipynb) turns this chapter's equations into a posterior.
 #
 # ## Summary
 #
-# - The weights' error on a known covariate predicts their error on the outcome. OPS uses it by
-#   adding balance equations and minimising $Q$.
-# - The imbalance that the weights leave tests the response model. It cannot test missingness at
-#   random.
-# - OBPS treats $\exp(-Q/2)$ as a likelihood and samples by Markov chain. Read R-hat and ESS.
-# - Balance equations that repeat the others are dropped. Those that nearly do so stall a random
-#   walk.
-# - A flat prior on $\phi$ gives an improper posterior. The default is the prior that BPS implies,
-#   and [the next chapter](08_priors.ipynb) multiplies it by outside information.
+# - The error that the weights make on a known covariate predicts their error on the outcome.
+# - OPS uses this by adding balance equations. There are then more equations than unknowns, so it
+#   minimises $Q$, their size relative to their sampling error.
+# - The gain shows over many samples. It was largest with low response and a curved outcome.
+# - A score test of the imbalance checks the response model. It cannot check missingness at random.
+# - With few respondents, balancing many variables makes the interval too short.
 #
 # ## Exercises
 
 # %% [markdown]
 # ### Exercise 6.1: Choose what to balance
 #
-# *Easy; code, interpretation.* In this chapter's first sample the outcome is quadratic in $x_1$.
-# Compare the standard errors of OPS when it balances `x2` alone, `x1 + x2`, and those with the
-# square of `x1`. How close does the best come to having every outcome?
+# *Easy; code, interpretation.* In the firm's `sample`, the outcome is quadratic in $x_1$. Compare
+# the standard errors of OPS when it balances `x2` alone, `x1 + x2`, and those two with `I(x1**2)`.
+# How close does the best come to having everyone's answer, the column `y_full`?
 
 # %% [markdown]
 # #### Solution
 
 # %%
-formulas = ["x2", "x1 + x2", "x1 + x2 + I(x1**2)"]
-ses = {"PS": ps.se} | {f: bp.ops(sample, auxiliary=f).se for f in formulas}
-ses["Everyone responds"] = stats.sem(data["y_full"])
-assert ses["Everyone responds"] < ses[formulas[2]] < ses[formulas[1]] < ses["PS"]
+ses = {"PS": ps.se}
+for formula in ["x2", "x1 + x2", "x1 + x2 + I(x1**2)"]:
+    ses[formula] = bp.ops(sample, auxiliary=formula).se
+ses["Everyone responds"] = data.y_full.sem()
 pd.Series(ses).to_frame("se").round(3)
+
+# %% tags=["check"]
+if seed == 1:
+    assert pd.Series(ses).is_monotonic_decreasing, "Each row should beat the last."
 
 # %% [markdown]
 # Balancing $x_2$ achieves next to nothing, since fitting the response model had already dealt with
-# the outcome's linear part. Nearly all the gain comes from $x_1$. Its square adds little, because
-# $x_1$ and the response model can imitate a curve between them (exercise 6.4). With the square, the
-# auxiliary variables span the outcome's true mean function. What still separates that fit from full
-# response is the nonrespondents' own noise, which no covariate can predict.
+# the outcome's linear part. Most of the gain comes from $x_1$. Its square adds little, because
+# $x_1$ and the response model can imitate a curve between them (exercise 6.4). What still separates
+# the best fit from full response is the nonrespondents' own noise, which no covariate can predict.
 
 # %% [markdown]
 # ### Exercise 6.2: Why a saturated model leaves nothing to gain
 #
-# *Medium; derivation.* Each unit is in one of $G$ categories, with indicators $z_{ig}$, and the
-# response model gives category $g$ its own probability $\pi_g$. Let $x_i$ be any function of the
-# category. Show that unit $i$'s contribution to $U_3$ is a linear combination of its contributions
-# to $U_1$ and $U_4$, with the same coefficients for every unit. What follows for $\hat\Sigma$?
+# *Medium; derivation.* Each unit is in one of $G$ categories, and $z_{ig}$ is 1 if unit $i$ is in
+# category $g$ and 0 otherwise. The response model gives each category its own probability $\pi_g$,
+# so a unit's contributions to $U_1$ are $s_{ig} = (\delta_i - \pi_g)z_{ig}$. Suppose that $x_i$
+# depends only on the category. Show that a unit's contribution to $U_3 - U_4$ is a linear
+# combination of its $s_{ig}$, with the same coefficients for every unit. What follows for OPS?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# With the indicators as the model's terms, the scores are $s_{ig} = (\delta_i - \pi_g)z_{ig}$. Any
-# other coding gives linear combinations of these. Write $c_g$ for the value of $x - \mu_x$ in
-# category $g$. As exactly one indicator is 1,
+# Write $c_g$ for the value of $x - \mu_x$ in category $g$. Exactly one of the $z_{ig}$ is 1, so the
+# contribution to $U_3 - U_4$ is
 #
 # $$
-# \frac{\delta_i}{\pi_i}(x_i - \mu_x) - (x_i - \mu_x)
-# = \frac{\delta_i - \pi_i}{\pi_i}(x_i - \mu_x) = \sum_g \frac{c_g}{\pi_g}s_{ig}.
+# \frac{\delta_i - \pi_i}{\pi_i}(x_i - \mu_x) = \sum_g \frac{c_g}{\pi_g}s_{ig}.
 # $$
 #
-# So there is a vector $a \ne 0$ with $a'u_i = 0$ for all $i$, where $u_i$ is the unit's whole
-# contribution. Then $\hat\Sigma a = n^{-1}\sum_i u_iu_i'a = 0$, and $\hat\Sigma$ is singular.
-# Averaging the identity shows that $U_3 = 0$ whenever $U_1 = 0$ and $U_4 = 0$, so the PS estimate
-# already solves every equation.
+# Averaging over the units shows that $U_3 = 0$ whenever $U_1 = 0$ and $U_4 = 0$. The first estimate
+# therefore solves every equation, and OPS equals PS. Also, one combination of the contributions is
+# zero for every unit, so $\hat\Sigma$ has no inverse until the repeated equations are dropped.
+#
+# The same algebra works for any $x$ if everyone has the same probability $\pi$, since $U_3 - U_4$
+# is then a combination of the logistic scores, divided by $\pi$.
 
 # %% [markdown]
 # ### Exercise 6.3: A test with a blind spot
 #
-# *Medium; code, interpretation.* In study one's cell R1, m1, let response depend only on the
-# outcome's noise $e$, with probability $\operatorname{expit}(e)$. The noise is the column `y_full`
-# minus $2x_1 + 3x_2 - 20$. Over 100 samples, how often does the test reject, and how often does OPS
-# cover?
+# *Medium; code, interpretation.* In study one's cell R1, $m_1$, the outcome's noise $e$ is the
+# column `y_full` minus $(2x_1 + 3x_2 - 20)$. Let each unit respond with probability
+# $\operatorname{expit}(e)$. Over about 100 samples, how often does the test reject, and how often
+# does OPS cover? Give `sim.run` the argument `keep=["j_p_value"]` to record the p-values.
 
 # %% [markdown]
 # #### Solution
@@ -753,39 +635,42 @@ pd.Series(ses).to_frame("se").round(3)
 # %%
 def hidden(rng):
     data = sim.study_one("R1", "m1", rng=rng)
-    noise = data["y_full"] - (2 * data["x1"] + 3 * data["x2"] - 20)
-    data["y"] = data["y_full"].where(rng.random(500) < expit(noise))
+    e = data.y_full - (2 * data.x1 + 3 * data.x2 - 20)
+    data["y"] = data.y_full.where(rng.random(500) < expit(e))
     return {"OPS": bp.ops(bp.CrossSection(data, "y", "x1 + x2"))}
 
 
-blind = sim.run(hidden, 100, truth=8, keep=["j_p_value"], rng=6)
-rejects, covers = (
-    (blind["diagnostics:j_p_value"] < 0.05).mean(),
-    blind["covered"].mean(),
-)
-assert rejects < 0.15 and covers < sim.coverage_band(100)[0]
-print(f"Rejects {rejects:.0%}; covers {covers:.0%}")
+# %%
+blind = sim.run(hidden, 100, truth=8, keep=["j_p_value"], rng=seed + 6)
+rejected = (blind["diagnostics:j_p_value"] < 0.05).mean()
+print(f"Rejects {rejected:.0%}; covers {blind.covered.mean():.0%}")
+
+# %% tags=["check"]
+if seed == 1:
+    assert rejected < 0.15 and blind.covered.mean() < sim.coverage_band(100)[0], (
+        "The text says that the test stays quiet while the interval misses."
+    )
 
 # %% [markdown]
-# The test sees nothing wrong, while the interval often misses. The
-# noise is symmetric, so half respond at every value of $x$, and the logistic model for response
-# *given $x$* is exactly right. That is all that $U_1$, $U_3$ and $U_4$ can examine. The fault is in
-# $U_2$, and $\theta$ moves to absorb it. [Chapter 10](10_nonignorable.ipynb) takes up this problem.
+# The test sees nothing wrong, and yet the interval often misses. The noise is symmetric, so half of
+# the units respond at every value of $x$, and the logistic model for response *given $x$* is
+# exactly right. That is all that the test can examine. The fault is in $U_2$, and $\theta$ moves to
+# absorb it. [Chapter 10](10_nonignorable.ipynb) takes up this problem.
 
 # %% [markdown]
 # ### Exercise 6.4: Where the gain comes from
 #
 # *Hard; derivation, code.* Under the right logistic model, fitting $\phi$ and balancing $x$ have
 # the effect of regressing $U_2$ on the equations $U_1$ and $U_3 - U_4$, and keeping the residual.
-# Taking that as given, show that $n$ times the large-sample variance of OPS is
+# Take that as given, and let $g = (\pi, \pi x', (x - \mu_x)')'$. Show that $n$ times the
+# large-sample variance of OPS is $\operatorname{Var}(y)$ plus
 #
 # $$
-# \operatorname{Var}(y) + \min_b E\left[\frac{1 - \pi}{\pi}\{y - \theta - b'h(x)\}^2\right],
+# \min_b E\left[\frac{1 - \pi}{\pi}(y - \theta - b'g)^2\right].
 # $$
 #
-# with $h = (\pi, \pi x', (x - \mu_x)')'$. PS has the same form without the last block of $h$. Check
-# both on one large sample. Why does PS do well when $y$ is linear in $x$ and response varies
-# little?
+# PS has the same form without the last block of $g$. Check both on one large sample, whose column
+# `probability` holds $\pi$. Why does PS do well when $y$ is linear in $x$ and $\pi$ varies little?
 
 # %% [markdown]
 # #### Solution
@@ -793,36 +678,115 @@ print(f"Rejects {rejects:.0%}; covers {covers:.0%}")
 # %% [markdown]
 # Put $d = \delta/\pi - 1$. Given $x$ and $y$, it has mean 0 and variance $(1 - \pi)/\pi$. A unit
 # contributes $d\,\pi(1, x')'$ to $U_1$ and $d\,(x - \mu_x)$ to $U_3 - U_4$, which together are
-# $d\,h$. It contributes $(y - \theta) + d\,(y - \theta)$ to $U_2$. The residual is
+# $d\,g$. It contributes $(y - \theta) + d\,(y - \theta)$ to $U_2$. So the residual is
 #
 # $$
-# (y - \theta) + d\,\{y - \theta - b'h(x)\}.
+# (y - \theta) + d\,(y - \theta - b'g).
 # $$
 #
-# The two terms are uncorrelated, since $d$ has conditional mean zero, so their variances add. The
-# slope of $U_2$ in $\theta$ is $-1$, so this is also the variance for $\theta$. The minimum is a
-# weighted regression.
+# The two terms are uncorrelated, since $d$ has conditional mean zero, and their variances add. The
+# slope of $U_2$ in $\theta$ is $-1$, so this is also the variance for $\theta$. We find the minimum
+# by a regression with weights $(1 - \pi)/\pi$.
 
 # %%
-big = sim.study_one("R2", "m2", n=100_000, rng=7)
-p, X = big[["probability"]].to_numpy(), big[["x1", "x2"]].to_numpy()
-h, root = np.hstack([p, p * X, X - [2, 8]]), np.sqrt((1 - p) / p)
-table = {}
-for method, columns in [(bp.ps, 3), (bp.ops, 5)]:
-    squares = np.linalg.lstsq(
-        root * h[:, :columns], root[:, 0] * (big["y_full"] - 8)
-    )[1]
-    formula = big["y_full"].var() + squares[0] / len(big)
-    fit = method(bp.CrossSection(big, "y", "x1 + x2"))
-    table[fit.method] = {"formula": formula, "library": len(big) * fit.se**2}
-    assert np.isclose(formula, len(big) * fit.se**2, rtol=0.1)
-pd.DataFrame(table).T.round(1)
+big = sim.study_one("R2", "m2", n=100_000, rng=seed + 7)
+p = big[["probability"]].to_numpy()
+covariates = big[["x1", "x2"]].to_numpy()
+g = np.hstack([p, p * covariates, covariates - [2, 8]])
+root = np.sqrt((1 - p) / p)  # the square roots of the weights
+
+
+# %%
+def by_formula(terms):
+    target = root[:, 0] * (big.y_full - 8)
+    squares = np.linalg.lstsq(root * terms, target)[1][0]
+    return big.y_full.var() + squares / len(big)
+
+
+# %%
+large = bp.CrossSection(big, "y", "x1 + x2")
+variances = pd.DataFrame(index=["PS", "OPS"])
+variances["formula"] = by_formula(g[:, :3]), by_formula(g)
+variances["library"] = [len(big) * f(large).se ** 2 for f in (bp.ps, bp.ops)]
+variances.round(1)
+
+# %% tags=["check"]
+if seed == 1:
+    assert np.allclose(variances.formula, variances.library, rtol=0.1), (
+        "The formula should match the library, up to sampling error."
+    )
 
 # %% [markdown]
-# The formula and the library agree, up to the sampling error of one sample. The first term is the
-# variance with full response, and the second is the price of nonresponse. If $\pi$ varies little,
-# then $\pi$ and $\pi x$ can almost reproduce a linear function, so merely fitting the response
-# model removes most of what a linear outcome has to offer. What $x$ adds to them is a curve, which
-# is why balancing only linear terms helped most with a quadratic outcome. Here that curve is
-# concave, so too much weight at either extreme shows up as a shortfall in $x_1$, as in the
-# chapter's first figure.
+# The columns roughly agree. (Even at this size they carry sampling error, as another seed will
+# show.) $\operatorname{Var}(y)$ is what we would have
+# with full response, and the minimum is the price of nonresponse. If $\pi$ varies little, then
+# $\pi$ and $\pi x$ can almost reproduce a linear function, so PS already pays little for a linear
+# outcome. Adding $x$ itself supplies the difference between $x$ and a multiple of $\pi x$, which is
+# a curve. That is why balancing only linear terms helped most with a quadratic outcome.
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** In a simulated survey, the OPS estimate lands further from the truth than the
+# PS estimate. What does that show?
+#
+# <details><summary>The response model is wrong.</summary>
+#
+# **No.** It happens often under the right model. The over-identification test is the way to check
+# the model.
+#
+# </details>
+# <details><summary>Very little.</summary>
+#
+# **Yes.** OPS has the smaller variance over many surveys. In any one of them, PS may be luckier.
+#
+# </details>
+# <details><summary>The auxiliary variables were badly chosen.</summary>
+#
+# **No.** Even the best variables predict only part of the error, so a correction sometimes goes
+# the wrong way.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** The over-identification test gives a p-value of 0.6. What have you learnt?
+#
+# <details><summary>The outcome is missing at random.</summary>
+#
+# **No.** The test never looks at the outcome. In exercise 6.3 it passes while the estimate is
+# biased.
+#
+# </details>
+# <details><summary>The response model has every term that it needs.</summary>
+#
+# **No.** A missing term is noticed only if it unbalances the variables that you checked, and only
+# if the sample is large enough.
+#
+# </details>
+# <details><summary>The imbalance is no larger than chance would give.</summary>
+#
+# **Yes.** That is reassuring about those variables, and it says nothing about any others.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** You add thirty auxiliary variables, and the standard error falls. Is the
+# estimate more precise?
+#
+# <details><summary>You cannot tell from that.</summary>
+#
+# **Yes.** The reported standard error falls even when the new variables are noise, because it takes
+# their chance correlations with the outcome for real ones.
+#
+# </details>
+# <details><summary>It must be, since the method is optimal.</summary>
+#
+# **No.** "Optimal" describes very large samples, in which $\hat\Sigma$ has almost no error.
+#
+# </details>
+# <details><summary>It is, provided that the test does not reject.</summary>
+#
+# **No.** The test checks the response model, which was right in our experiment with noise.
+#
+# </details>

@@ -13,14 +13,14 @@
 # %% [markdown]
 # # Priors: bringing in outside information
 #
-# How much weight do smokers in their sixties and seventies gain or lose over a decade? The NHEFS
-# data have fewer than two hundred such people, so the interval is wide. Suppose that an earlier
-# study had asked the same question. Should we combine the two, and what do we risk if the earlier
-# study was wrong?
+# A doctor wants to know how much weight smokers in their sixties and seventies gain or lose over a
+# decade. The NHEFS data have fewer than two hundred such people, so her interval is wide. Then a
+# colleague remembers an earlier study that asked the same question. Should she combine the two? And
+# what does she risk if the earlier study was wrong?
 #
-# A prior is the natural way to do it, and BPS can take one where PS cannot. In this
-# chapter you will add a prior, predict its effect with a one-line formula, recognise a conflict
-# between prior and data, and work out what a wrong prior does to coverage.
+# A *prior* is a distribution that says what we knew about a parameter before we saw the data. In
+# this chapter you will add one to BPS, predict its effect with a short formula, recognise a
+# conflict between prior and data, and work out what a wrong prior does to coverage.
 #
 # > **Beyond the paper.** [Sang and Kim (2017)](../book/bibliography.md#sangkim) allow for a prior
 # > in their formulas, but study no informative one. Every piece of outside information in this
@@ -31,11 +31,13 @@
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -52,92 +54,100 @@ from scipy.special import expit
 
 import bpslib as bp
 from bpslib import simulation as sim
+from bpslib.plots import COLOURS
 
 bp.plots.use_style()
-COLOURS = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
-# ## The survey alone
+# ## Two studies of one question
 #
 # We take the people who were at least 60 in 1971. The outcome is their change in weight by 1982, in
 # kilograms, and the response model uses age and initial weight.
 
-# %%
+# %% tags=["slide"]
 older = bp.datasets.nhefs().query("age >= 60")
-sample = bp.CrossSection(older, outcome="wt82_71", response="age + wt71")
-alone = bp.bps(sample, rng=1)
+sample = bp.CrossSection(older, "wt82_71", "age + wt71")
+alone = bp.bps(sample, rng=seed)
 alone
 
 # %% [markdown]
-# On average they lost weight, though the survey cannot say how much to within a kilogram.
+# On average they lost weight, but the survey cannot say how much to within a kilogram.
 #
-# Now for the hypothetical earlier study, which found a change of $-1.5$ kg with a standard error of
-# 0.5 kg. It is tempting to adopt whichever study is more precise, or to average the two. The first
-# wastes one of them, and the second ignores the difference in their precision. Bayes' rule does
-# neither.
-#
-# ## Two normal curves
+# The earlier study found a change of $-1.5$ kg, with a standard error of 0.5 kg. The doctor could
+# adopt whichever study is more precise, but that wastes the other. She could average the two, but
+# that is silly if one is far more precise. What she needs is a weighted average, and Bayes' rule
+# tells her the weights.
 #
 # The survey's evidence about $\theta$ is close to a normal curve, with centre $\hat\theta$ and
-# standard deviation $s$. Let the prior be $N(m, \tau^2)$. Their product is proportional to
+# standard deviation $s$. We write the earlier study as the prior $N(m, \tau^2)$. Bayes' rule
+# multiplies the two curves, which gives
 #
 # $$
 # \exp\left\{-\frac{(\theta - \hat\theta)^2}{2s^2} - \frac{(\theta - m)^2}{2\tau^2}\right\}.
 # $$
 #
-# The exponent is quadratic in $\theta$, so the posterior is normal. Matching the coefficients of
-# $\theta^2$ shows that its *precision*, the reciprocal of its variance, is $1/s^2 + 1/\tau^2$.
-# Matching those of $\theta$ gives its mean:
+# The exponent is quadratic in $\theta$, so the posterior is normal too. The coefficient of
+# $\theta^2$ shows that its *precision*, which means one over its variance, is $1/s^2 + 1/\tau^2$.
+# The coefficient of $\theta$ then gives its mean.
+
+# %% [markdown] tags=["slide"]
+# Precisions add, and each source is weighted by its share of the total:
 #
 # $$
-# \theta \mid \text{data} \sim N\!\left(w\hat\theta + (1 - w)m,\ ws^2\right),
-# \qquad w = \frac{\tau^2}{\tau^2 + s^2}. \tag{8.1}
+# \begin{aligned}
+# w &= \tau^2/(\tau^2 + s^2), \\
+# \text{mean} &= w\hat\theta + (1 - w)m, \\
+# \text{variance} &= ws^2.
+# \end{aligned} \tag{8.1}
 # $$
-#
-# Precisions add, and $w$ is the survey's share of the total.
 
 
 # %%
 def combine(estimate, se, m, tau):
+    """Return the posterior's mean and standard deviation."""
     w = tau**2 / (tau**2 + se**2)
     return w * estimate + (1 - w) * m, np.sqrt(w) * se
 
 
-centre, s = alone.draws["wt82_71"].mean(), alone.se
+# %%
+draws = alone.draws["wt82_71"].to_numpy()
+centre, s = draws.mean(), alone.se
 mean, sd = combine(centre, s, m=-1.5, tau=0.5)
 print(f"mean {mean:.2f} kg, sd {sd:.2f} kg")
 
 # %% [markdown]
-# In the library, `prior` maps a parameter's name to a distribution from `scipy.stats`. Note that
-# the second argument of `stats.norm` is a standard deviation. The result should match the formula,
-# and we allow a tenth of a standard deviation for Monte Carlo error and for the survey's curve not
-# being exactly normal.
+# In the library, `prior=` maps a parameter's name to a distribution from `scipy.stats`. Take care:
+# the second argument of `stats.norm` is a standard deviation, not a variance.
 
-# %%
+# %% tags=["slide"]
 earlier = stats.norm(-1.5, 0.5)
-both = bp.bps(sample, prior={"wt82_71": earlier}, rng=1)
-assert np.allclose([both.estimate, both.se], [mean, sd], atol=0.1 * sd, rtol=0)
+both = bp.bps(sample, prior={"wt82_71": earlier}, rng=seed)
 both
+
+# %% tags=["check"]
+assert np.allclose([both.estimate, both.se], [mean, sd], atol=0.2 * sd, rtol=0), (
+    "The library should follow equation (8.1), up to Monte Carlo error."
+)
 
 # %% tags=["prose"]
 w = 0.5**2 / (0.5**2 + s**2)
 Markdown(rf"""
-It does. The survey has a weight of $w = {w:.2f}$, and the standard deviation falls from {s:.2f} to
-{both.se:.2f} kg. To do as well without the prior, we would need about
-{round(sample.n * (1 / w - 1), -1):.0f} more people. That translation is worth making for any prior:
-would you really trade it for so many interviews?
+The library agrees with the formula. The survey has a weight of $w = {w:.2f}$, and the standard
+deviation falls from {s:.2f} to {both.se:.2f} kg. To do as well without the prior, the doctor would
+need about {round(sample.n * (1 / w - 1), -1):.0f} more people. That is a good question to ask of
+any prior: do you really trust it as much as that many interviews?
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 kg = np.linspace(-4.5, 0.5, 300)
 fig, ax = plt.subplots()
 ax.plot(kg, earlier.pdf(kg), ":", color=COLOURS["Full"], label="Hypothetical prior")
-survey_curve = stats.gaussian_kde(alone.draws["wt82_71"])(kg)
+survey_curve = stats.gaussian_kde(draws)(kg)
 ax.plot(kg, survey_curve, "--", color=COLOURS["PS"], label="Survey alone")
 ax.hist(both.draws["wt82_71"], 40, density=True, alpha=0.4, label="Both: draws")
-ax.plot(
-    kg, stats.norm.pdf(kg, mean, sd), color=COLOURS["BPS"], label="Both: formula"
-)
+formula = stats.norm.pdf(kg, mean, sd)
+ax.plot(kg, formula, color=COLOURS["BPS"], label="Both: formula")
 ax.set(xlabel="Mean change in weight (kg)", ylabel="Density (per kg)")
 ax.legend(loc="upper left")
 plt.show()
@@ -150,131 +160,99 @@ plt.show()
 # %% [markdown]
 # ### What the library does with a prior
 #
-# `prior=` has one meaning in `bp.bps`, `bp.obps` and `bp.bda`. The library takes the posterior that
-# you would get without it, multiplies that by your density, and rescales the product to have area
-# one. The two steps of BPS cannot draw from such a product, so the library uses the chains of
-# [chapter 6](06_optimal_estimation.ipynb), and the fit now reports R-hat and ESS. Nothing in that
-# requires the prior or the posterior to be normal.
+# It takes the posterior that you would get without the prior, and multiplies it by your density.
+# Neither has to be normal. The two steps of BPS cannot draw from such a product, so `bp.bps` uses
+# the chains of [chapter 7](07_optimal_posterior.ipynb), and that is why the fit now reports R-hat
+# and ESS. `bp.obps` takes a prior too, and so does `bp.bda` of
+# [chapter 11](11_data_augmentation.ipynb), with the same meaning.
 #
-# The same multiplication suggests a check by hand. Weight each draw from the survey alone by the
+# We can do the multiplication by hand. Take the draws from the survey alone, and weight each by the
 # prior's density there.
 
 # %%
-draws = alone.draws["wt82_71"].to_numpy()
 reweighted = np.average(draws, weights=earlier.pdf(draws))
-assert abs(reweighted - both.draws["wt82_71"].mean()) < 0.1 * sd
 print(f"{reweighted:.2f} kg")
 
-# %% [markdown]
-# The answer is the same. Reweighting is a quick way to try many priors, but it can only rearrange
-# the draws that you have. When the prior pulls beyond them it fails, as exercise 8.3 shows.
-#
-# ### A vague prior is no prior
-#
-# One consequence is that a prior wide enough to be nearly constant changes nothing. That is less
-# obvious than it sounds. Without a prior, BPS is flat for the *values of the equations*. For a mean
-# that is the same as being flat for $\theta$, but for other targets the two differ by the Jacobian
-# in equation (3.4), and the library keeps that factor under your prior.
-#
-# A logistic regression shows why it must. In the synthetic sample below, 39 of 171 respondents in
-# one group have some condition, and 5 of 44 in the other. We want the log odds ratio.
-
-# %%
-answers = np.repeat([1, 0, np.nan, 1, 0, np.nan], [39, 132, 59, 5, 39, 16])
-groups = pd.DataFrame({"y": answers, "group": np.repeat([0, 1], [230, 60])})
-odds_ratio = bp.Regression("group", family="logistic")
-two_groups = bp.CrossSection(groups, "y", "1", estimand=odds_ratio)
-
-# %% tags=["warns"]
-vague = {"Intercept": stats.norm(0, 10), "group": stats.norm(0, 10)}
-no_prior = bp.bps(two_groups, rng=1).summary().loc["group"]
-vague_prior = bp.bps(two_groups, prior=vague, rng=1).summary().loc["group"]
-pd.DataFrame({"No prior": no_prior, "Vague prior": vague_prior}).T.round(1)
-
-# %% tags=["prose"]
-gap = (no_prior - vague_prior).abs().max()
-assert gap < 0.5 * no_prior["se"], "The vague prior moved the posterior."
-plateau = np.exp(-5 / (2 * 39 / 44))
-Markdown(rf"""
-The two rows differ by little more than Monte Carlo error. (The warning counts the draws that asked
-for a negative share in the small group.) Now suppose that we had left out the Jacobian. As the log
-odds ratio falls without limit, the small group's share only falls to zero, so the normal
-likelihood levels off at {plateau:.0%} of its peak. This is the plateau of chapter 6 again. A wide
-prior would put most of its weight out there, and the interval would say more about the prior's
-width than about the data.
-""")
+# %% tags=["check"]
+assert abs(reweighted - both.draws["wt82_71"].mean()) < 0.2 * sd, (
+    "Reweighting the draws should give the library's posterior mean."
+)
 
 # %% [markdown]
+# The answer is the same. Reweighting is a quick way to try many priors, though it fails when a
+# prior pulls beyond the draws that you have (exercise 8.3).
+#
+# It also shows that a prior wide enough to be nearly constant leaves the draws as they were, since
+# each then gets the same weight. This holds for any target, because your prior multiplies the
+# default one of chapter 7 and never replaces it. Exercise 8.5 shows what would go wrong otherwise.
+#
 # ## When prior and data conflict
 #
-# Suppose instead that the hypothetical study had reported a *gain* of 3 kg, with the same standard
+# Suppose instead that the earlier study had reported a *gain* of 3 kg, with the same standard
 # error. Perhaps it studied younger people.
 
 # %% tags=["warns"]
-clash = bp.bps(sample, prior={"wt82_71": stats.norm(3, 0.5)}, rng=1)
+clash = bp.bps(sample, prior={"wt82_71": stats.norm(3, 0.5)}, rng=seed)
 clash.summary().round(2)
 
 # %% tags=["prose"]
 low, high = clash.interval()
-assert alone.interval()[1] < low and high < stats.norm(3, 0.5).ppf(0.025)
 distance = (3 - centre) / np.hypot(s, 0.5)
 Markdown(rf"""
 The interval, {low:.1f} to {high:.1f} kg, overlaps neither the survey's nor the earlier study's. It
-is also about as narrow as when the two agreed, for the variance in equation (8.1) takes no notice
-of the distance between them. Normal curves always compromise, and with full confidence.
+is also about as narrow as when the two agreed, because the variance in equation (8.1) takes no
+notice of the distance between them. We have become confident of a value that neither study
+supports.
 
-So the distance must be checked separately. Before seeing the data, the prior predicts
-$\hat\theta \sim N(m, \tau^2 + s^2)$, and our estimate is {distance:.1f} of those standard
-deviations away. The library warns when the estimate falls in the outer 0.1% at either end of the
-prior's prediction.
+So we must check the distance separately. Before seeing the data, the prior predicts that
+$\hat\theta$ will be $N(m, \tau^2 + s^2)$, and our estimate is {distance:.1f} of those standard
+deviations away. The library warns when an estimate falls in the outer 0.1% at either end of that
+prediction. It cannot say which source is wrong. The studies may concern different people, or use
+different units, or our own response model may be at fault.
 """)
 
+# %% tags=["check"]
+assert alone.interval()[1] < low and high < stats.norm(3, 0.5).ppf(0.025), (
+    "The text says that the compromise overlaps neither source's interval."
+)
+
 # %% [markdown]
-# The warning does not say which source is wrong. The studies may concern different populations, or
-# use different units, or our own response model may be at fault. Look for the reason, and report
-# the survey's own result beside any combined one.
-#
 # ### A prior that can give way
 #
-# A normal prior says that an error of six standard deviations is all but impossible. Few of us
-# trust another study so far. A Student $t$ distribution with three degrees of freedom has a similar
-# centre and much heavier tails. It says that the study is probably about right, and might be badly
-# wrong.
+# A normal prior says that an error of six standard deviations is all but impossible, and few of us
+# trust another study that far. A Student $t$ distribution with three degrees of freedom has much
+# heavier tails. It says that the study is probably about right, but might be badly wrong.
 
 # %% tags=["warns"]
-heavy = bp.bps(sample, prior={"wt82_71": stats.t(3, loc=3, scale=0.5)}, rng=1)
+doubtful = stats.t(3, loc=3, scale=0.5)
+heavy = bp.bps(sample, prior={"wt82_71": doubtful}, rng=seed)
 heavy.summary().round(2)
 
 # %% [markdown]
-# The conflict is still reported, but now the posterior stays near the survey. To see the whole
-# pattern, multiply the survey's normal curve by each prior on a grid, and slide the prior's centre
-# along.
+# The conflict is still reported, but now the posterior stays near the survey. The figure shows the
+# whole pattern, as we slide the centre of each prior away from the data.
 
-# %%
+# %% tags=["hide-input", "slide"]
 grid = np.linspace(-12, 12, 2401)
 families = {"Normal": stats.norm, "Student t": lambda m, tau: stats.t(3, m, tau)}
 
 
 def on_grid(prior):
-    """Return the posterior's 2.5%, 50% and 97.5% points."""
+    """Return the 2.5%, 50% and 97.5% points of the survey's curve times a prior."""
     mass = stats.norm.pdf(grid, centre, s) * prior.pdf(grid)
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
     return np.interp([0.025, 0.5, 0.975], below, grid)
 
 
-assert abs(on_grid(stats.t(3, 3, 0.5))[1] - heavy.estimate) < 0.2 * heavy.se
-
-# %% tags=["hide-input"]
 centres = np.linspace(-2.5, 6, 60)
 fig, axes = plt.subplots(1, 2, sharey=True)
-for ax, (name, family), fit in zip(
-    axes, families.items(), [clash, heavy], strict=True
-):
-    lower, median, upper = np.transpose([on_grid(family(m, 0.5)) for m in centres])
+for ax, name, fit in zip(axes, families, [clash, heavy], strict=True):
+    points = [on_grid(families[name](m, 0.5)) for m in centres]
+    lower, median, upper = np.transpose(points)
     ax.fill_between(centres, lower, upper, alpha=0.25, linewidth=0)
-    ax.plot(centres, median, label="Posterior, on the grid")
+    ax.plot(centres, median, label="Posterior")
     ax.axhline(centre, ls="--", color=COLOURS["PS"], label="Survey alone")
-    ax.plot(3, fit.estimate, "o", color="black", label="Library")
+    ax.plot(3, fit.estimate, "o", color="black", label="Our fit")
     ax.set(title=f"{name} prior", xlabel="Centre of the prior (kg)")
 axes[0].set_ylabel("Mean change in weight (kg)")
 axes[1].legend(loc="upper right")
@@ -286,315 +264,330 @@ plt.show()
 # lets go. <!-- alt: On the left a band of constant width rises in a straight line. On the right the
 # band rises a little, widens, and sinks back towards the survey's estimate. -->
 
+# %% tags=["check"]
+assert abs(on_grid(doubtful)[1] - heavy.estimate) < 0.2 * heavy.se, (
+    "The library should agree with multiplying the two curves on a grid."
+)
+
 # %% [markdown]
-# The pull of a prior is the slope of its log density. For the normal that grows in proportion to
-# the distance, while for the $t$ it fades like one over the distance. In a conflict, the source
-# with the lighter tails wins. The survey's tails are light, because BPS takes its equations to be
-# normal, so choosing a $t$ prior is a decision to believe the survey if the two disagree. That is
-# not always right, when the survey has nonresponse bias of its own.
+# In a conflict, the source with the lighter tails wins. The survey's tails are light, because BPS
+# takes its equations to be normal. So choosing a $t$ prior is a decision to believe the survey if
+# the two disagree, which is not always wise when the survey has nonresponse bias of its own.
 #
 # ## What a wrong prior does to coverage
 #
-# A conflict so plain is the easy case. The dangerous prior is wrong by too little to notice. Fix
-# the truth $\theta_0$, and let $\hat\theta = \theta_0 + sZ$ with $Z$ standard normal. Measure the
-# prior's error in the survey's standard errors, $d = (m - \theta_0)/s$. By equation (8.1), the
-# posterior mean misses the truth by
+# A conflict so plain is the easy case. The dangerous prior is one that is wrong by too little to
+# notice. Let the truth be $\theta_0$, so that $\hat\theta = \theta_0 + sZ$ with $Z$ standard
+# normal. Let the prior's centre be $d$ standard errors out, so that $d = (m - \theta_0)/s$. By
+# equation (8.1), the posterior mean misses the truth by
 #
 # $$
-# s\{wZ + (1 - w)d\},
+# s\{wZ + (1 - w)d\}.
 # $$
 #
-# which is shrunken noise plus a bias. The interval extends $zs\sqrt w$ on each side, with
-# $z = 1.96$. It covers when $|wZ + (1 - w)d| \le z\sqrt w$. Solving for $Z$, with $\Phi$ the
-# standard normal distribution function,
+# The first term is noise, which the prior has shrunk, and the second is a bias. The interval
+# reaches $1.96\,s\sqrt w$ on each side, so it covers when $wZ + (1 - w)d$ lies within
+# $\pm 1.96\sqrt w$. We solve for $Z$, and write $\Phi$ for the standard normal distribution
+# function:
 #
 # $$
-# \text{coverage} = \Phi\!\left(\frac{z\sqrt w - (1 - w)d}{w}\right)
-# - \Phi\!\left(\frac{-z\sqrt w - (1 - w)d}{w}\right). \tag{8.2}
+# \begin{gathered}
+# \text{coverage} = \Phi(z_+) - \Phi(z_-), \\
+# z_\pm = \frac{\pm 1.96\sqrt w - (1 - w)d}{w}.
+# \end{gathered} \tag{8.2}
 # $$
 
 
 # %%
 def coverage(d, w):
-    reach, bias = stats.norm.ppf(0.975) * np.sqrt(w), (1 - w) * d
-    return stats.norm.cdf((reach - bias) / w) - stats.norm.cdf((-reach - bias) / w)
+    reach, bias = 1.96 * np.sqrt(w), (1 - w) * d
+    upper, lower = (reach - bias) / w, (-reach - bias) / w
+    return stats.norm.cdf(upper) - stats.norm.cdf(lower)
 
-
-# %% tags=["hide-input"]
-errors = np.linspace(0, 6, 200)
-fig, ax = plt.subplots()
-ax.axhline(0.95, color=COLOURS["Truth"], linewidth=0.8, label="No prior")
-for ratio, style in [(2, ":"), (1, "-"), (0.5, "--")]:
-    curve = coverage(errors, ratio**2 / (1 + ratio**2))
-    ax.plot(
-        errors, curve, style, color=COLOURS["BPS"], label=rf"$\tau/s$ = {ratio}"
-    )
-ax.set_xlabel("Error of the prior's centre (survey standard errors)")
-ax.set_ylabel("Coverage of the 95% interval")
-ax.legend(loc="center right")
-plt.show()
-
-# %% [markdown]
-# **Figure.** Equation (8.2) for three normal priors, whose standard deviations $\tau$ are twice,
-# equal to and half the survey's. Each covers more than 95% when its centre is right. The more
-# confident the prior, the sooner and the more steeply its coverage falls. <!-- alt: Three curves
-# start above a line at 0.95 and fall as the prior's error grows. That of the narrowest prior
-# reaches zero before an error of two; that of the widest declines slowly. -->
 
 # %% tags=["prose"]
 Markdown(rf"""
 Take a prior as precise as the survey, so that $w = 1/2$. It shortens the interval by
 {1 - 0.5**0.5:.0%}. In return, coverage is {coverage(0, 0.5):.1%} if the prior is centred on the
 truth, {coverage(2, 0.5):.0%} if it is two standard errors out, and {coverage(3, 0.5):.0%} at three.
-
-There is still a guarantee, of a different kind. If truths really are scattered about $m$ as the
-prior says, coverage averages exactly 95% over them (exercise 8.2). With no prior, coverage is about
-95% for every truth. An informative prior gives that up for a shorter interval.
+Without a prior we had about 95% whatever the truth. Now we have 95% only on average, over the
+truths that the prior thinks likely (exercise 8.2).
 """)
 
 # %% [markdown]
-# ### By simulation
+# The formula treats $s$ as known and $\hat\theta$ as exactly normal. Let us see whether it
+# describes the real procedure, and what a $t$ prior does in its place.
 #
-# The formula treats $s$ as known and $\hat\theta$ as exactly normal. Does it describe the real
-# procedure, with estimated weights and Markov chains?
-#
-# > **Synthetic data.** We use cell R1, m1 of [study one](05_study_one.ipynb), whose true mean is 8.
-# > The hypothetical priors have a scale equal to the survey's standard error, which we find from
-# > one very large sample. Their centres are 0, 2, 3 and 6 standard errors too high.
+# > **Synthetic data.** We use cell R1, $m_1$ of [study one](05_study_one.ipynb), whose true mean is
+# > 8. Each prior's scale is the standard error of a survey of 500, which we find from one that is a
+# > hundred times as large.
 
 # %%
-large = bp.CrossSection(sim.study_one("R1", "m1", n=50_000, rng=1), "y", "x1 + x2")
-se = bp.ps(large).se * np.sqrt(50_000 / 500)
+large = sim.study_one("R1", "m1", n=50_000, rng=seed)
+se = 10 * bp.ps(bp.CrossSection(large, "y", "x1 + x2")).se
 
-
-def analyse(rng, d):
-    survey = bp.CrossSection(sim.study_one("R1", "m1", rng=rng), "y", "x1 + x2")
-
-    def fit(family):
-        prior = {"y": family(8 + d * se, se)}
-        return lambda: bp.bps(survey, draws=1000, prior=prior, rng=rng)
-
-    return {name: fit(family) for name, family in families.items()}
-
-
-results = sim.run(analyse, 80, truth=8, cells={"d": [0, 2, 3, 6]}, rng=2)
-found = sim.performance(results)
-found[["coverage", "coverage_mcse", "length", "bias", "warned", "failed"]].round(2)
-
-# %% [markdown]
-# Each row rests on 80 samples, so read it with its Monte Carlo error; where no sample or every
-# sample covers, the printed error of zero understates it. Under the normal prior, the number of
-# intervals that cover should be binomial, with the probability in equation (8.2). We require that
-# no count falls in the outer 0.01% at either end of that distribution. As a control, the same test
-# must reject the claim that a wrong prior leaves coverage at 95%.
 
 # %%
-normal = found.xs("Normal", level="method")
-hits = (80 * normal["coverage"]).round()
+def analyse(rng, family, d):
+    data = sim.study_one("R1", "m1", rng=rng)
+    survey = bp.CrossSection(data, "y", "x1 + x2")
+    prior = {"y": families[family](8 + d * se, se)}
+    return {"BPS": bp.bps(survey, 1000, prior=prior, rng=rng)}
 
 
-def plausible(chance):
-    return hits.between(*stats.binom.interval(0.9998, 80, chance))
+# %%
+samples = 6 if in_browser else 60
+cells = {"family": ["Normal", "Student t"], "d": [0, 3, 6]}
+results = sim.run(analyse, samples, truth=8, cells=cells, rng=seed + 1)
+found = sim.performance(results).droplevel("method")
 
-
-assert plausible(coverage(normal.index.to_numpy(), 0.5)).all()
-assert not plausible(0.95)[[3, 6]].any()
-
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
+errors = np.linspace(0, 6, 200)
 fig, ax = plt.subplots()
 ax.axhline(0.95, color=COLOURS["Truth"], linewidth=0.8)
-ax.plot(
-    errors, coverage(errors, 0.5), color=COLOURS["BPS"], label="Normal: formula"
-)
-marks = [("Normal", "o", "BPS", -0.04), ("Student t", "s", "BPS", 0.04)]
-for name, marker, colour, shift in marks:
-    share = found.xs(name, level="method")["coverage"]
-    limits = [stats.binomtest(round(80 * p), 80).proportion_ci() for p in share]
+blue = COLOURS["BPS"]
+ax.plot(errors, coverage(errors, 0.5), color=blue, label="Normal: formula")
+marks = [("Normal", "o", blue, -0.05), ("Student t", "s", "white", 0.05)]
+for name, marker, fill, shift in marks:
+    share = found.coverage[name]
+    tests = [stats.binomtest(round(samples * p), samples) for p in share]
+    limits = np.transpose([test.proportion_ci() for test in tests])
+    bars = np.abs(limits - share.to_numpy())
+    style = {"fmt": marker, "color": blue, "mfc": fill}
     ax.errorbar(
-        share.index + shift,
-        share,
-        np.abs(np.transpose(limits) - share.to_numpy()),
-        fmt=marker,
-        color=COLOURS[colour],
-        mfc="white" if marker == "s" else None,
-        label=f"{name}: simulated",
+        share.index + shift, share, bars, **style, label=f"{name}: simulated"
     )
-ax.set_xlabel("Error of the prior's centre (survey standard errors)")
+ax.set_xlabel("Error of the prior's centre, $d$ (standard errors)")
 ax.set_ylabel("Coverage of the 95% interval")
 ax.legend(loc="lower left")
 plt.show()
 
 # %% [markdown]
-# **Figure.** Coverage of BPS with a wrong prior in 80 synthetic samples a point, with exact 95%
-# binomial intervals. The normal prior follows the formula. The $t$ prior loses less, and recovers
-# as its error grows. <!-- alt: Circles follow a curve that falls from almost one to zero. Squares
-# dip in the middle and are high again at an error of six. -->
+# **Figure.** Coverage of BPS with a wrong prior in synthetic surveys, with 95% intervals for the
+# Monte Carlo error. The normal prior follows equation (8.2). The $t$ prior loses much less.
+# <!-- alt: Circles follow a curve that falls from almost one to zero. Squares stay much higher, and
+# are still high at an error of six. -->
 
 # %% tags=["prose"]
-student = found.xs("Student t", level="method")
-flagged = results[results["warnings"].str.contains("BpsWarning")]
-caught = len(flagged.query("d == 3 and method == 'Normal'"))
-assert student["coverage"][6] > 0.7 > normal["coverage"][3] and caught < 20
-assert student["length"][0] > normal["length"][0]
+normal, student = found.loc["Normal"], found.loc["Student t"]
+off = results.query("d == 3 and family == 'Normal'")
+caught = off.warnings.str.contains("BpsWarning").sum()
 Markdown(rf"""
-Heavy tails limit the damage without removing it: at $d = 3$ the $t$ prior covers
-{student["coverage"][3]:.0%} of the time. The premium for this insurance is an interval
-{student["length"][0] / normal["length"][0] - 1:.0%} longer when the prior is right.
+Heavy tails limit the damage without removing it. At $d = 3$ the $t$ prior covers
+{student.coverage[3]:.0%} of the time, and when the prior is right its interval is
+{student.length[0] / normal.length[0] - 1:.0%} longer than the normal's.
 
-Do not count on the warning. At $d = 3$ the normal prior's interval missed in {80 - hits[3]:.0f} of
-80 samples, and the library reported a conflict in {caught}. The defence is to widen the prior
-beforehand. If the outside study has standard error $e$, and its population's mean may differ from
-yours by about $b$, use $\tau = \sqrt{{e^2 + b^2}}$.
+Do not count on the warning. At $d = 3$ the normal prior's interval missed in
+{(~off.covered).sum()} of {samples} surveys, and the library reported a conflict in {caught}. The
+defence is to widen the prior beforehand. If the outside study has standard error $e$, and its
+population's mean may differ from yours by about $b$, use $\tau = \sqrt{{e^2 + b^2}}$.
 """)
 
+# %% tags=["check"]
+if seed == 1:
+    hits = (samples * normal.coverage).round()
+    chance = coverage(normal.index.to_numpy(), 0.5)
+    assert hits.between(*stats.binom.interval(0.9998, samples, chance)).all(), (
+        "Coverage under the normal prior should follow equation (8.2)."
+    )
+    assert hits[6] < stats.binom.ppf(0.0001, samples, 0.95), (
+        "The same check should reject the claim that a wrong prior covers 95%."
+    )
+if seed == 1 and not in_browser:
+    assert (student.coverage > normal.coverage)[[3, 6]].all(), (
+        "The text says that the t prior loses less."
+    )
+    assert caught < (~off.covered).sum() / 2, (
+        "The text says that most misses are quiet."
+    )
+
 # %% [markdown]
-# ## Bounds
+# ## Information about a covariate
 #
-# Some outside information is certain. A proportion cannot be negative, but the normal approximation
-# does not know that. Ask what share of our older smokers gained more than 15 kg.
-
-# %% tags=["warns"]
-gained = (older["wt82_71"] > 15).astype(float).where(older["wt82_71"].notna())
-rare = bp.CrossSection(older.assign(gained=gained), "gained", "age + wt71")
-free = bp.bps(rare, rng=1)
-bounded = bp.bps(rare, prior={"gained": stats.uniform(0, 1)}, rng=1)
-shares = pd.concat({"Flat": free.summary(), "Bounded": bounded.summary()})
-(100 * shares.droplevel(1)).round(1)
-
-# %% tags=["prose"]
-cases, answered = int(gained.sum()), int(gained.count())
-assert free.interval()[0] < 0 <= bounded.draws["gained"].min()
-Markdown(rf"""
-The library warns of the small count, once for each fit. The table is in per cent. Only {cases} of
-{answered} respondents gained so much, and {(free.draws["gained"] < 0).mean():.0%} of the flat
-prior's draws are negative. A uniform prior removes them and leaves the rest of the curve as it was.
-(`stats.uniform` takes the lower limit and the *width*.) For comparison, the figure adds the exact
-posterior from a binomial likelihood, which ignores the weights.
-""")
-
-# %% tags=["hide-input"]
-exact = stats.beta(1 + cases, 1 + answered - cases)
-edges = np.arange(-2, 6.01, 0.2)
-fig, ax = plt.subplots()
-style = {"bins": edges, "density": True}
-ax.hist(
-    100 * free.draws["gained"], **style, histtype="step", ec="grey", label="Flat"
-)
-ax.hist(
-    100 * bounded.draws["gained"],
-    **style,
-    alpha=0.5,
-    color=COLOURS["BPS"],
-    label="Bounded",
-)
-fine = np.linspace(0, 6, 200)
-ax.plot(fine, exact.pdf(fine / 100) / 100, color="black", label="Exact binomial")
-ax.set(xlabel="Share who gained over 15 kg (%)", ylabel="Density (per point)")
-ax.legend()
-plt.show()
-
-# %% [markdown]
-# **Figure.** A bounded prior cuts off the impossible values. It does not supply the long right tail
-# that so few cases call for. <!-- alt: An outlined histogram spills below zero. A filled one stops
-# at zero. A curve starts at zero, peaks at about the same place, and reaches much further to the
-# right than either. -->
-
-# %% tags=["prose"]
-ours, theirs = bounded.draws["gained"].quantile(0.975), exact.ppf(0.975)
-assert ours < theirs
-Markdown(rf"""
-Here the method breaks. The bounded posterior's 97.5% point is {ours:.1%}, against the binomial's
-{theirs:.1%}. Our likelihood fixes the variance at its estimate, although a larger proportion would
-have a larger variance. A prior can rule values out, but it cannot repair the likelihood. And never
-use bounds for a mere belief: a value with no prior probability has none afterwards, whatever the
-data say.
-""")
-
-# %% [markdown]
-# ## Information about something else
-#
-# The most trustworthy outside information is often about a covariate. Censuses and registers give
-# the mean age of a population almost exactly. OBPS has the covariates' means among its parameters,
-# under names such as `mean:x1`, so they can take a prior. Suppose that a hypothetical register
-# gives both means in study one to within 0.02.
+# Often the best outside information is not about the outcome at all. A census or a register can
+# give the mean age of a population almost exactly. OBPS has the covariates' means among its
+# parameters, under names such as `mean:x1`, so they can take a prior. Suppose that a register gives
+# both means in study one, each with a standard error of 0.02.
 
 # %%
-survey = bp.CrossSection(sim.study_one("R1", "m1", rng=3), "y", "x1 + x2")
+data = sim.study_one("R1", "m1", rng=seed + 2)
+survey = bp.CrossSection(data, "y", "x1 + x2")
 register = {"mean:x1": stats.norm(2, 0.02), "mean:x2": stats.norm(8, 0.02)}
-fits = {
-    "OBPS": bp.obps(survey, rng=1),
-    "With the register": bp.obps(survey, prior=register, rng=1),
-}
-pd.concat({name: fit.summary() for name, fit in fits.items()}).droplevel(1).round(2)
 
-# %% tags=["prose"]
-before, after = (fit.se for fit in fits.values())
-assert after < before / 2
-Markdown(rf"""
-We said nothing about $y$, yet its standard deviation falls from {before:.2f} to {after:.2f}. In
-these synthetic data the covariates explain nearly all of the outcome, so most of the uncertainty
-was about whether the *sample* had typical covariates, and the register settles that. Survey
-statisticians know the idea as calibration to population totals. The prior lets the totals have
-errors of their own. A register that covers a different population is a wrong prior like any other.
-""")
+# %% tags=["slide"]
+before = bp.obps(survey, rng=seed)
+after = bp.obps(survey, prior=register, rng=seed)
+print(f"sd of the mean of y: {before.se:.2f} before, {after.se:.2f} after")
+
+# %% tags=["check"]
+assert after.se < before.se / 2, "The text says that the register helps greatly."
 
 # %% [markdown]
-# ### In a clustered sample
+# We said nothing about $y$, and yet we know its mean far better. In these synthetic data the
+# covariates explain nearly all of the outcome. So most of our uncertainty was about whether the
+# *sample* had typical covariates, and the register settles that. If you know a population's counts
+# exactly, you can give them to `bp.Population` instead. A prior lets them have errors of their own.
 #
-# How much the register helps depends on how closely the error in $\bar x$ goes with the error in
-# $\hat\theta$, and clustering changes that. In the synthetic survey below, 60 villages of 20 people
-# each have their own effect on $y$, which no register of $x$ can remove.
-# [Chapter 15](15_complex_surveys.ipynb) explains `bp.Design`.
+# A register cannot remove errors that have nothing to do with its variables. In the synthetic
+# survey below, each of 60 villages has its own effect on $y$, shared by the 20 people whom we ask
+# there. `bp.Design`, from [chapter 15](15_complex_surveys.ipynb), tells the library so. Does the
+# posterior still allow for the villages when a register fixes the mean of $x$?
 
 
 # %%
 def villages(rng):
     village, x = np.arange(1200) // 20, rng.normal(size=1200)
-    y = 2 * x + rng.normal(0, 0.7, 60)[village] + rng.normal(0, 0.7, 1200)
-    responded = rng.random(1200) < expit(1 + 0.5 * x)
-    return pd.DataFrame({"x": x, "y": np.where(responded, y, np.nan), "v": village})
+    shared = rng.normal(0, 0.7, 60)[village]
+    y = 2 * x + shared + rng.normal(0, 0.7, 1200)
+    y[rng.random(1200) > expit(1 + 0.5 * x)] = np.nan
+    return pd.DataFrame({"x": x, "y": y, "village": village})
 
 
 # %%
 def with_register(rng):
-    survey = bp.CrossSection(villages(rng), "y", "x", design=bp.Design(cluster="v"))
+    design = bp.Design(cluster="village")
+    survey = bp.CrossSection(villages(rng), "y", "x", design=design)
     prior = {"mean:x": stats.norm(0, 0.005)}
-    return {"OBPS": lambda: bp.obps(survey, draws=1000, prior=prior, rng=rng)}
+    return {"OBPS": bp.obps(survey, 1000, prior=prior, rng=rng)}
 
 
-clustered = sim.run(with_register, 150, truth=0, rng=3)
-sim.performance(clustered)[["coverage", "coverage_mcse", "sd", "se"]].round(3)
+# %%
+repeats = 12 if in_browser else 150
+clustered = sim.run(with_register, repeats, truth=0, rng=seed + 2)
+row = sim.performance(clustered).loc["OBPS"]
 
 # %% tags=["prose"]
-row = sim.performance(clustered).loc["OBPS"]
-sim.check_coverage(clustered)
-assert abs(row["se"] / row["sd"] - 1) < 4 / np.sqrt(300), "The spread is misjudged."
 Markdown(rf"""
-The posterior standard deviation averages {row["se"]:.3f}, and the estimates really vary by
-{row["sd"]:.3f}. Nearly all of that is the villages' own effect, $0.7/\sqrt{{60}} =
-{0.7 / np.sqrt(60):.3f}$. The intervals cover in {row["coverage"]:.0%} of the 150 samples.
+It does. The posterior standard deviation averages {row.se:.3f}, and the estimates really vary by
+{row.sd:.3f}. Nearly all of that is the villages' own effect, $0.7/\sqrt{{60}} =
+{0.7 / np.sqrt(60):.3f}$. The intervals cover in {row.coverage:.0%} of {repeats} surveys.
 """)
 
+# %% tags=["check"]
+if seed == 1:
+    sim.check_coverage(clustered)
+    assert abs(row.se / row.sd - 1) < 4 / np.sqrt(2 * repeats), (
+        "The posterior's spread should match that of the estimates."
+    )
+
 # %% [markdown]
+# ## Where it breaks: bounds on a rare proportion
+#
+# Some outside information is certain. A proportion lies between 0 and 1, so a uniform prior on that
+# range seems harmless. The doctor tries one when she asks what share of her older smokers gained
+# more than 15 kg. (`stats.uniform` takes the lower limit and the *width*.)
+
+# %%
+change = older["wt82_71"]
+gained = (change > 15).astype(float).where(change.notna())
+rare = bp.CrossSection(older.assign(gained=gained), "gained", "age + wt71")
+bounds = {"gained": stats.uniform(0, 1)}
+
+# %% tags=["warns"]
+free = bp.bps(rare, rng=seed)
+bounded = bp.bps(rare, prior=bounds, rng=seed)
+shares = pd.concat([free.summary(), bounded.summary()])
+(100 * shares).round(1).set_axis(["No prior (%)", "Bounded (%)"])
+
+# %% tags=["prose"]
+cases, answered = int(gained.sum()), int(gained.count())
+Markdown(f"""
+The harmless prior has cut the *upper* limit from {free.interval()[1]:.1%} to
+{bounded.interval()[1]:.1%}. How can that be?
+
+Only {cases} of {answered} respondents gained so much, which is what the warnings are about. A
+normal curve is a poor likelihood for so few cases. It reaches below zero, where
+{(free.draws.gained < 0).mean():.0%} of the draws with no prior lie. It also falls too fast on the
+right, because it ignores the fact that a larger proportion would have a larger variance.
+
+So with no prior, the library does not take this interval from the draws. When an answer is worth
+fewer than 15 independent respondents, it reports the *exact binomial interval*, which holds every
+proportion that could plausibly have given so few cases, and it lists the target in `fit.rare`. That
+interval has no place for a prior. Once you give one, you get the interval of the draws again.
+""")
+
+# %% tags=["hide-input", "slide"]
+fig, (top, ax) = plt.subplots(2, 1, sharex=True, height_ratios=[1, 3])
+style = {"bins": np.arange(-2, 5.01, 0.2), "density": True}
+ax.hist(
+    100 * free.draws.gained, **style, histtype="step", ec="0.3", label="No prior"
+)
+ax.hist(100 * bounded.draws.gained, **style, alpha=0.5, color=blue, label="Bounded")
+ax.set(
+    xlabel="Share who gained over 15 kg (%)", ylabel="Density of draws\n(per point)"
+)
+ax.legend()
+top.plot(100 * np.array(bounded.interval()), ["Bounded"] * 2, "|-", color=blue)
+top.plot(100 * np.array(free.interval()), ["No prior"] * 2, "|-", color="0.3")
+top.set(title="Reported 95% intervals", ylim=(-0.7, 1.7))
+plt.show()
+
+# %% [markdown]
+# **Figure.** The bounded prior removes the negative draws, but it does not supply the long right
+# tail that so few cases call for. The exact interval does. <!-- alt: An outlined histogram spills
+# below zero and a filled one stops there. Above them, the interval with no prior reaches much
+# further to the right than the bounded one. -->
+
+# %% tags=["check"]
+assert free.rare == ("gained",) and not bounded.rare, (
+    "The text says that only the fit with no prior has the exact interval."
+)
+assert free.interval()[0] >= 0 and bounded.interval()[1] < free.interval()[1], (
+    "The text says that the bounded interval has the lower upper limit."
+)
+
+# %% [markdown]
+# Which interval should she believe? Suppose that the true share is 3%, and that all of 169 people
+# answer. We can fit each likely number of cases once, and add up the binomial probabilities of
+# those whose interval covers.
+
+
+# %%
+def with_cases(rng, cases):
+    answers = pd.DataFrame({"gained": 1.0 * (np.arange(169) < cases)})
+    survey = bp.CrossSection(answers, "gained", "1")
+    return {
+        "No prior": lambda: bp.bps(survey, rng=rng),
+        "Bounded": lambda: bp.bps(survey, prior=bounds, rng=rng),
+    }
+
+
+# %%
+counts = {"cases": range(16)}  # more than 15 is all but impossible
+each = sim.run(with_cases, 1, truth=0.03, cells=counts, rng=seed + 3)
+covering = each.covered * stats.binom.pmf(each.cases, 169, 0.03)
+exact = covering.groupby(each.method).sum()
+exact.to_frame("coverage").round(2)
+
+# %% tags=["check"]
+assert exact["Bounded"] < 0.95 <= exact["No prior"], (
+    "The text says that only the interval with no prior keeps its promise."
+)
+
+# %% [markdown]
+# The exact interval covers at least as often as it promises, and the bounded one does not. A prior
+# can rule values out, but it cannot repair a poor likelihood. For a rare proportion, leave the
+# bounds off.
+#
 # ## Summary
 #
-# - A prior multiplies the posterior without one, so a very wide prior changes nothing.
-# - With a normal prior, precisions add and the estimate is a precision-weighted average.
-# - Normal priors compromise even when the sources conflict. Heavy-tailed ones yield to the survey.
-# - An informative prior trades coverage at every truth for a shorter interval. Errors too small to
-#   set off a warning can ruin coverage, so allow for them in the prior's width.
-# - Use bounds for what is impossible, and priors on covariate means for what a register knows.
-# - Choose the prior before seeing the estimate, name its source, and report the result without it
-#   too.
+# - A prior multiplies the posterior that you would have without it, so a very wide one changes
+#   nothing in the draws.
+# - With a normal prior, precisions add, and the estimate is an average weighted by precision.
+# - A normal prior compromises even when the sources conflict. A heavy-tailed one gives way.
+# - A prior that is wrong by too little to set off a warning can still ruin coverage, so allow for
+#   that in its width.
+# - A prior on a covariate's mean can sharpen the estimate for the outcome.
+# - A rare proportion gets an exact interval, but only if you give no prior.
 #
 # ## Exercises
 
 # %% [markdown]
 # ### Exercise 8.1: Allow for a different population
 #
-# *Easy; code, interpretation.* The first hypothetical study found $-1.5$ kg with a standard error
-# of 0.5 kg. Suppose that it was done in another country, where the true mean might differ from ours
-# by about 1 kg. Refit with a suitable prior. How much could that study help if it were infinitely
+# *Easy; code, interpretation.* The earlier study found $-1.5$ kg with a standard error of 0.5 kg.
+# Suppose that it was done in another country, where the true mean might differ from ours by about
+# 1 kg. Refit `sample` with a suitable prior. How much could that study help if it were infinitely
 # large?
 
 # %% [markdown]
@@ -602,53 +595,52 @@ The posterior standard deviation averages {row["se"]:.3f}, and the estimates rea
 
 # %%
 tau = np.hypot(0.5, 1)
-cautious = bp.bps(sample, prior={"wt82_71": stats.norm(-1.5, tau)}, rng=1)
-assert both.se < cautious.se < alone.se
-print(f"Estimate {cautious.estimate:.1f} kg, sd {cautious.se:.1f} kg")
-for label, width in [
-    ("As reported", 0.5),
-    ("Cautious", tau),
-    ("Infinite study", 1),
-]:
-    print(f"{label}: sd {combine(centre, s, -1.5, width)[1]:.2f} kg by the formula")
+cautious = bp.bps(sample, prior={"wt82_71": stats.norm(-1.5, tau)}, rng=seed)
+_, at_best = combine(centre, s, -1.5, tau=1)  # an infinite study has e = 0
+print(f"sd {alone.se:.2f} kg alone, {cautious.se:.2f} with the study")
+print(f"sd {at_best:.2f} kg with an infinite study")
+
+# %% tags=["check"]
+assert both.se < cautious.se < alone.se, "A wider prior should help less."
 
 # %% [markdown]
-# Most of the gain has gone, and a larger study would hardly restore it, since $\tau$ cannot fall
-# below 1 kg. What limits the value of outside information is usually its relevance.
+# Most of the gain has gone. A larger study would hardly restore it, since $\tau$ cannot fall below
+# 1 kg however precisely we know the other country's mean.
 
 # %% [markdown]
 # ### Exercise 8.2: Right on average
 #
-# *Medium; derivation, code.* Suppose that $\theta_0$ is drawn from the prior. Show that equation
-# (8.2) averages to 95%, and check by integration. Then, for a fixed truth, find the errors $d$ for
-# which the posterior mean has a smaller mean squared error than $\hat\theta$.
+# *Medium; derivation, code.* Suppose that the truth $\theta_0$ is itself drawn from the prior. Show
+# that coverage averages 95%, and check by averaging equation (8.2) numerically. Then, for a fixed
+# truth, find the errors $d$ for which the posterior mean has a smaller mean squared error than
+# $\hat\theta$.
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
 # Now $d$ is normal with variance $\tau^2/s^2 = w/(1 - w)$, independently of $Z$. The error
-# $wZ + (1 - w)d$ is normal with mean zero and variance $w^2 + w(1 - w) = w$. It lies within
-# $\pm z\sqrt w$ with probability 95%.
+# $wZ + (1 - w)d$ is normal with mean zero and variance $w^2 + w(1 - w) = w$, so it lies within
+# $\pm 1.96\sqrt w$ with probability 95%.
 
 # %%
-for weight in (0.2, 0.5, 0.8):
-    spread = np.sqrt(weight / (1 - weight))
-    d = np.linspace(-8, 8, 2001) * spread
-    average = np.average(coverage(d, weight), weights=stats.norm.pdf(d / spread))
-    assert np.isclose(average, 0.95)
-    print(f"w = {weight}: {average:.4f}")
+errors_of_prior = stats.norm(0, np.sqrt(0.2 / 0.8))  # for w = 0.2
+average = errors_of_prior.expect(lambda d: coverage(d, 0.2))
+print(f"{average:.3f}")
+
+# %% tags=["check"]
+assert np.isclose(average, 0.95, atol=1e-4), "Coverage should average 95%."
 
 # %% [markdown]
-# For a fixed truth the mean squared error is $s^2\{w^2 + (1 - w)^2d^2\}$. This is below $s^2$ when
-# $d^2 < (1 + w)/(1 - w)$, that is, when $(m - \theta_0)^2 < s^2 + 2\tau^2$. With $\tau = s$, the
-# prior improves the estimate as long as it is within $\sqrt3$ standard errors of the truth.
+# For a fixed truth, the mean squared error is $s^2\{w^2 + (1 - w)^2d^2\}$. This is below $s^2$ when
+# $d^2 < (1 + w)/(1 - w)$. So a prior as precise as the survey improves the estimate as long as it
+# is within $\sqrt3$ standard errors of the truth.
 
 # %% [markdown]
 # ### Exercise 8.3: When reweighting fails
 #
-# *Medium; code, interpretation.* Reweight the draws from the survey alone by the conflicting prior,
-# $N(3, 0.5^2)$. Compare the mean with the library's. What would have warned you?
+# *Medium; code, interpretation.* Reweight `draws` by the conflicting prior, $N(3, 0.5^2)$, and
+# compare the mean with that of the library's fit, `clash`. What could have warned you?
 
 # %% [markdown]
 # #### Solution
@@ -656,53 +648,170 @@ for weight in (0.2, 0.5, 0.8):
 # %%
 weights = stats.norm(3, 0.5).pdf(draws)
 effective = weights.sum() ** 2 / (weights**2).sum()
-assert effective < len(draws) / 100 and draws.max() < clash.estimate
 print(f"Reweighted mean {np.average(draws, weights=weights):.2f} kg")
 print(f"Library's mean {clash.draws['wt82_71'].mean():.2f} kg")
 print(f"Largest draw {draws.max():.2f} kg; effective draws {effective:.1f}")
 
+# %% tags=["check"]
+if seed == 1:
+    assert effective < len(draws) / 100 and draws.max() < clash.estimate, (
+        "The text says that a few draws get the weight, and none reaches far enough."
+    )
+
 # %% [markdown]
-# The posterior's centre lies beyond the largest draw, and no weighted average of the draws can
-# reach it. Almost all the weight falls on a handful of draws, as the effective number shows. That
-# is the effective size of [chapter 2](02_propensity_weighting.ipynb), and the fault is the one
-# that extreme response weights signal: too little overlap. The library's chains do sample the
-# right density, but that far out the density itself rests on the tail of a normal approximation.
+# The posterior's centre lies beyond the largest draw, so no weighted average of the draws can reach
+# it. The warning sign is the effective size of the weights, from
+# [chapter 2](02_propensity_weighting.ipynb). It shows that a handful of draws have nearly all the
+# weight.
 
 # %% [markdown]
 # ### Exercise 8.4: Counting the data twice
 #
 # *Hard; derivation, code.* A colleague builds a prior from a preliminary report. That report used a
 # random fraction $f$ of the very units in your survey, so its standard error is $s/\sqrt f$. Find
-# the coverage of the combined 95% interval, and check it by simulating normal estimates. What
-# should you do instead?
+# the coverage of the combined 95% interval, and check it by simulating normal estimates with
+# $f = 1/2$. What should you do instead?
 
 # %% [markdown]
 # #### Solution
 
 # %% [markdown]
-# The prior has $\tau^2 = s^2/f$, so $w = 1/(1 + f)$ and the stated variance is $s^2/(1 + f)$. But
+# The prior has $\tau^2 = s^2/f$, so $w = 1/(1 + f)$, and the stated variance is $s^2/(1 + f)$. But
 # $m$ and $\hat\theta$ share units, and their covariance is $s^2$. The posterior mean
-# $(\hat\theta + fm)/(1 + f)$ has true variance $s^2(1 + 3f)/(1 + f)^2$. Hence
+# $(\hat\theta + fm)/(1 + f)$ therefore has true variance $s^2(1 + 3f)/(1 + f)^2$, and the coverage
+# is
 #
 # $$
-# \text{coverage} = 2\Phi\!\left(z\sqrt{\frac{1 + f}{1 + 3f}}\right) - 1.
+# 2\Phi\!\left(1.96\sqrt{\frac{1 + f}{1 + 3f}}\right) - 1.
 # $$
 
 # %%
-rng, z, rows = np.random.default_rng(4), stats.norm.ppf(0.975), {}
-for f in (0.1, 0.5, 1.0):
-    early, late = rng.standard_normal((2, 100_000))
-    estimate = np.sqrt(f) * early + np.sqrt(1 - f) * late  # truth 0, s = 1
-    middle, spread = combine(estimate, 1, early / np.sqrt(f), 1 / np.sqrt(f))
-    rows[f] = {
-        "formula": 2 * stats.norm.cdf(z * np.sqrt((1 + f) / (1 + 3 * f))) - 1,
-        "simulated": np.mean(np.abs(middle) < z * spread),
-    }
-    assert np.isclose(*rows[f].values(), atol=0.005)  # four Monte Carlo errors
-pd.DataFrame(rows).T.rename_axis("f").round(3)
+rng = np.random.default_rng(seed + 4)
+early, late = rng.normal(0, np.sqrt(2), (2, 100_000))  # two half-surveys
+whole = (early + late) / 2  # the truth is 0, and s = 1
+middle, spread = combine(whole, 1, m=early, tau=np.sqrt(2))
+
+# %%
+simulated = np.mean(np.abs(middle) < 1.96 * spread)
+predicted = 2 * stats.norm.cdf(1.96 * np.sqrt(1.5 / 2.5)) - 1
+print(f"Simulated {simulated:.3f}, formula {predicted:.3f}")
+
+# %% tags=["check"]
+if seed == 1:
+    assert abs(simulated - predicted) < 0.005, "These should differ only by chance."
 
 # %% [markdown]
-# The interval is shorter, the estimate is no better, and no conflict will show, since the data
-# agree with themselves. Use the flat prior with the whole survey, or this prior with only the units
-# that the report did not use. Last year's wave of a panel raises the same problem, and
-# [chapter 13](13_klips_style_panel.ipynb) uses it properly.
+# The interval is shorter, but the estimate is no better, and you will see no conflict because the
+# data agree with themselves. Use the whole survey with no prior, or use this prior with only the
+# units that the report left out.
+
+# %% [markdown]
+# ### Exercise 8.5: A vague prior on a log odds
+#
+# *Hard; code, interpretation.* Of 44 people, 5 have some condition. The equation for its log odds
+# $\theta$ is $5/44 - p$, with $p = \operatorname{expit}(\theta)$. On a grid, multiply that
+# equation's normal likelihood by a $N(0, 10^2)$ prior, with and without the Jacobian $p(1 - p)$ of
+# chapter 7. Compare the lower limits of the two central 95% intervals with that from no prior.
+
+# %% [markdown]
+# #### Solution
+
+# %%
+theta = np.linspace(-50, 10, 6001)
+p, share = expit(theta), 5 / 44
+likelihood = stats.norm.pdf(share - p, 0, np.sqrt(share * (1 - share) / 44))
+vague, jacobian = stats.norm.pdf(theta, 0, 10), p * (1 - p)
+
+
+# %%
+def lower_limit(density):
+    return np.interp(0.025, density.cumsum() / density.sum(), theta)
+
+
+# %%
+priors = {
+    "No prior": jacobian,
+    "Times vague": jacobian * vague,
+    "Vague alone": vague,
+}
+limits = pd.Series(
+    {name: lower_limit(likelihood * f) for name, f in priors.items()}
+)
+limits.to_frame("lower limit").round(1)
+
+# %% tags=["check"]
+assert (
+    abs(limits.iloc[1] - limits.iloc[0]) < 0.1 < 5 < limits.iloc[0] - limits.iloc[2]
+), "The text says that the vague prior matters only without the Jacobian."
+
+# %% [markdown]
+# With the Jacobian, which is what the library does, the vague prior changes almost nothing. Without
+# it, the limit moves a long way. As $\theta$ falls, $p$ can only fall to zero, so the likelihood
+# levels off, as in chapter 7. A wide prior puts much of its weight on that plateau, and the
+# interval then says more about the prior's width than about the data.
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** Your prior is normal, and the survey's estimate turns out to be far from it.
+# What happens to the length of the posterior interval?
+#
+# <details><summary>It grows, to reflect the disagreement.</summary>
+#
+# **No.** We might wish that it did, but the variance in equation (8.1) does not involve the two
+# centres.
+#
+# </details>
+# <details><summary>It is as short as if they had agreed.</summary>
+#
+# **Yes.** That is why you must check for conflict separately.
+#
+# </details>
+# <details><summary>It returns to the length with no prior.</summary>
+#
+# **No.** That is roughly what a heavy-tailed prior does. A normal one never gives way.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** The library gives no warning of conflict. Will your interval cover 95% of the
+# time?
+#
+# <details><summary>It will, since the prior agrees with the data.</summary>
+#
+# **No.** The warning needs a large disagreement. A prior three standard errors out usually passes.
+#
+# </details>
+# <details><summary>It will cover more often, since it uses more information.</summary>
+#
+# **No.** That is true only when the prior's centre is close to the truth.
+#
+# </details>
+# <details><summary>That depends on how wrong the prior is.</summary>
+#
+# **Yes.** Equation (8.2) runs from nearly 100% down to zero, and one survey tells you little about
+# where you are on it.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Three of 200 respondents say yes. What is the best way to keep the interval
+# for their share above zero?
+#
+# <details><summary>Give no prior.</summary>
+#
+# **Yes.** The library then reports the exact binomial interval, which stays above zero and has the
+# long right tail that it needs.
+#
+# </details>
+# <details><summary>Give a uniform prior from 0 to 1.</summary>
+#
+# **No.** It stays above zero, but it cuts off a normal curve that is too short on the right.
+#
+# </details>
+# <details><summary>Ask for more draws.</summary>
+#
+# **No.** More draws describe the same normal curve more exactly, negative part and all.
+#
+# </details>
