@@ -1,1 +1,1 @@
-"""The course packs: six assignments and a capstone, and the command that marks them."""
+"""The course packs: eight assignments and a capstone, and the command that marks them."""

@@ -1,4 +1,4 @@
-"""``python -m coursework build`` writes the packs; ``grade`` marks a folder of submissions."""
+"""``python -m coursework build`` writes the packs; ``grade`` marks the submissions."""
 
 import argparse
 import sys

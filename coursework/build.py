@@ -61,7 +61,8 @@ def _common(pack: Path, chapter: Callable[[int], NotebookNode]) -> None:
 
 
 def _assignments(student: Path, instructor: Path, scratch: Path) -> None:
-    shutil.copy(sources.FOLDER / "marking.py", instructor)
+    for name in ("marking.py", "earlier.txt"):
+        shutil.copy(sources.FOLDER / name, instructor)
     for name, chapters in sources.PLAN.items():
         notebook = sources.master(name)
         notebook.cells.append(practice.listing(chapters))
@@ -69,6 +70,7 @@ def _assignments(student: Path, instructor: Path, scratch: Path) -> None:
     course = Course(instructor, scratch)
     for name in sources.PLAN:
         notebook = course.release(name)
+        del notebook.metadata["feedback"]
         for cell in notebook.cells:
             if tagged(cell, "id"):
                 cell.source = 'STUDENT_ID = ""'

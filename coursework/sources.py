@@ -9,6 +9,10 @@ answer  Code, in which nbgrader removes what lies between BEGIN SOLUTION and END
         Markdown, the marking guide of a written question, which it removes whole.
 check   A question's self-check, which students see.
 hidden  The test that follows a self-check. One before the first question is run before each test.
+advice  Markdown for the feedback page: what to reread, then a list of "- `name`: likely cause".
+
+The id cell of an assignment on real data is also tagged real. For follow-through, a question's text
+must give each name that it asks for in backticks, in the cell of its heading.
 """
 
 import re
@@ -31,20 +35,28 @@ PLAN = {
     "week4": (6, 8),
     "week5": (10, 11, 12),
     "week6": (13, 14),
-    "capstone": (15, 17, 18, 20),
+    "week7": (),
+    "week8": (15,),
+    "capstone": (17, 18, 20),
 }
 
 _QUESTION = re.compile(r"## Question (?P<number>\d+): .+ \((?P<marks>\d+) marks?\)")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
-_RULES = """\
+_SYNTHETIC = """\
 > **Synthetic data.** The survey is invented, and your copy is generated from your student id. Type
-> the id below exactly as your lecturer has it, because your work is marked on that id's data.
-
+> the id below exactly as your lecturer has it, because your work is marked on that id's data."""
+_REAL = """\
+> **Real data.** Your student id picks a random part of a real survey, with its real gaps. Type
+> the id below exactly as your lecturer has it, because your work is marked on that id's data."""
+_RULES = """\
 Replace each `raise NotImplementedError()` with your code, and keep the names that the question
 gives. Do not round, and seed anything random. You may add cells. A self-check catches some slips,
 but passing it does not show that an answer is right: a question earns its marks if it also passes
 a hidden test. Put your written answer in the cell provided. Before you hand in this notebook,
-restart the kernel and run all the cells."""
+restart the kernel and run all the cells.
+
+If you cannot do a question, go on. A later answer that fails is tried again with the right values
+of the earlier names, so use those names, and keep each answer under its question's heading."""
 
 
 def master(name: str) -> NotebookNode:
@@ -52,6 +64,7 @@ def master(name: str) -> NotebookNode:
     source = jupytext.read(FOLDER / f"{name}.py", fmt="py:percent")
     cells: list[NotebookNode] = []
     shared: list[str] = []
+    feedback: dict[str, dict[str, object]] = {}
     question, marks = "", 0
     for cell in source.cells:
         if match := _QUESTION.match(cell.source):
@@ -59,8 +72,11 @@ def master(name: str) -> NotebookNode:
         if tagged(cell, "setup"):
             shared += re.findall(r"^(?:import|from) .+", cell.source, re.MULTILINE)
         if tagged(cell, "id"):
-            cells.append(new_markdown_cell(_RULES))
-        if not tagged(cell, "hidden"):
+            origin = _REAL if tagged(cell, "real") else _SYNTHETIC
+            cells.append(new_markdown_cell(f"{origin}\n\n{_RULES}"))
+        if tagged(cell, "advice"):
+            feedback[question.partition("-")[2]] = _advice(cell.source)
+        elif not tagged(cell, "hidden"):
             cells.append(cell)
         elif not question:
             shared.append(cell.source)
@@ -78,7 +94,13 @@ def master(name: str) -> NotebookNode:
     for number, cell in enumerate(cells):
         cell.id = f"cell-{number}"
         cell.metadata = {k: v for k, v in cell.metadata.items() if k in ("tags", "nbgrader")}
-    return new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})
+    return new_notebook(cells=cells, metadata={"kernelspec": _KERNEL, "feedback": feedback})
+
+
+def _advice(text: str) -> dict[str, object]:
+    reread, *items = (" ".join(part.split()) for part in re.split(r"^- ", text, flags=re.MULTILINE))
+    causes = {item.split("`")[1]: item for item in items}
+    return {"reread": reread, "causes": causes}
 
 
 def _test(check: str, hidden: str) -> NotebookNode:

@@ -2,7 +2,7 @@
 # # Capstone: What do households pay for energy?
 #
 # A regulator has sent you a survey file and wants a short report. Nobody will tell you the response
-# model. Read chapters 15 to 20 first, and use `bpslib` freely.
+# model. Read chapters 15, 17, 18 and 20 first, and use `bpslib` freely.
 #
 # The agency drew 12 districts in each of four regions, and 50 households in each district. Its
 # codebook follows.
@@ -60,11 +60,17 @@ rate = np.average(data["bill"].notna(), weights=data["weight"])
 # %% tags=["check"]
 assert len(data) == 2400, "Keep the nonrespondents."
 assert data["bill"].min() > 0, "A code is being read as a bill."
-assert 0 < rate < 1
+assert 0 < rate < 1, "rate should be a fraction."
 
 # %% tags=["hidden"]
 agree("data", data["bill"].fillna(0), own.bill.fillna(0))
 agree("rate", rate, own.dropna().weight.sum() / own.weight.sum())
+
+# %% [markdown] tags=["advice"]
+# Chapter 18, on how reading a file decides who responded.
+#
+# - `data`: keep every row, read -9 as missing, and note the semicolons and decimal commas.
+# - `rate`: weight the response indicator by `weight`.
 
 # %% [markdown]
 # ## Question 2: Choose a response model (7 marks)
@@ -83,7 +89,9 @@ fit = bp.ps(sample)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert isinstance(formula, str) and fit.method == "PS"
+assert isinstance(formula, str) and fit.method == "PS", (
+    "formula should be a string, and fit should come from bp.ps."
+)
 balance = bp.balance(
     fit, "0 + C(region) + renter + age + I((age - 55)**2) + income"
 )
@@ -92,6 +100,12 @@ assert balance["after"].abs().max() < 0.1, f"Not yet balanced:\n{balance.round(2
 # %% tags=["hidden"]
 right = refit()
 agree("fit", [fit.estimate, fit.se], [right.estimate, right.se])
+
+# %% [markdown] tags=["advice"]
+# Chapter 15, on the design, and chapter 18, on checking balance.
+#
+# - `formula`: response is lower at both ends of the age range, and differs by region and tenure.
+# - `fit`: give the weights, the strata and the clusters in `bp.Design`.
 
 # %% [markdown]
 # ## Question 3: What the clusters cost (4 marks)
@@ -110,7 +124,9 @@ interval = fit.interval()
 
 # %% tags=["check"]
 assert inflation > 1, "Neighbours have similar bills."
-assert interval[0] < fit.estimate < interval[1]
+assert interval[0] < fit.estimate < interval[1], (
+    "interval should hold the estimate."
+)
 
 # %% tags=["hidden"]
 right = refit()
@@ -118,6 +134,12 @@ agree(
     "inflation", inflation, (right.se / refit(design=bp.Design("weight")).se) ** 2
 )
 agree("interval", interval, right.interval())
+
+# %% [markdown] tags=["advice"]
+# Chapter 15, on samples that are not independent.
+#
+# - `inflation`: this is a ratio of variances, and the careless fit keeps the sampling weights.
+# - `interval`: take it from the fit, which uses a t quantile under a design.
 
 # %% [markdown]
 # ## Question 4: Owners and renters (5 marks)
@@ -134,14 +156,24 @@ difference = groups.draws["bill[renter=0]"] - groups.draws["bill[renter=1]"]
 ### END SOLUTION
 
 # %% tags=["check"]
-assert groups.method == "BPS" and len(groups.targets) == 2
-assert np.ndim(difference) == 1 and len(difference) >= 2000
+assert groups.method == "BPS" and len(groups.targets) == 2, (
+    "groups should be a BPS fit of two means."
+)
+assert np.ndim(difference) == 1 and len(difference) >= 2000, (
+    "difference needs a value for each draw."
+)
 
 # %% tags=["hidden"]
 right = refit(estimand=bp.Mean(by="renter"))
 agree("groups", (groups.estimate - right.estimate) / right.se, [0, 0], within=0.25)
 agree("groups.se", groups.se / right.se, [1, 1], within=0.15)
 agree("difference", difference, groups.draws.iloc[:, :2] @ np.array([1, -1]))
+
+# %% [markdown] tags=["advice"]
+# Chapter 15, on other targets under a design.
+#
+# - `groups`: use `bp.Mean(by="renter")`, and keep the design and your response model.
+# - `difference`: subtract draw by draw, owners minus renters.
 
 # %% [markdown]
 # ## Question 5: An equation of your own (6 marks)
@@ -151,17 +183,22 @@ agree("difference", difference, groups.draws.iloc[:, :2] @ np.array([1, -1]))
 # set against the same household's income, and pass it to `bp.Estimand`. Set `burden` to the BPS fit
 # of that share, as a fraction, with at least 2,000 draws and any seed.
 
+
 # %% tags=["answer"]
 ### BEGIN SOLUTION
-ratio = bp.Estimand(
-    lambda rows, share: rows["bill"] - share * rows["income"], start={"share": 0.05}
-)
+def excess(rows, share):
+    return rows["bill"].to_numpy() - share * rows["income"].to_numpy()
+
+
+ratio = bp.Estimand(excess, start={"share": 0.05})
 shares = bp.CrossSection(data, "bill", formula, estimand=ratio, design=design)
 burden = bp.bps(shares, draws=2000, rng=1)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert burden.method == "BPS" and len(burden.targets) == 1
+assert burden.method == "BPS" and len(burden.targets) == 1, (
+    "burden should be a BPS fit of one share."
+)
 assert 0 < burden.estimate < 0.25, "Give the share as a fraction."
 
 # %% tags=["hidden"]
@@ -169,6 +206,12 @@ w = refit().weights
 equation = bp.Estimand(lambda d, r: d.bill - r * d.income, start={"r": 0.1})
 centre = (w * own.bill).sum() / (w * own.income).sum()
 posterior("burden", burden, "BPS", centre, refit(estimand=equation).se)
+
+# %% [markdown] tags=["advice"]
+# Chapter 17, on a new target with `bp.Estimand`.
+#
+# - `burden`: a ratio of totals solves bill - share * income = 0. The mean of each household's own
+#   ratio is another quantity. Keep the design.
 
 # %% [markdown]
 # ## Question 6: If large bills stay hidden (4 marks)
@@ -190,6 +233,12 @@ right = refit()
 tilted = bp.sensitivity(right.sample, [-np.log(2) / 2000]).summary()
 agree("fit", fit.estimate, right.estimate)
 agree("pessimistic", pessimistic, tilted.estimate.iloc[0])
+
+# %% [markdown] tags=["advice"]
+# Chapter 11, on sensitivity analysis.
+#
+# - `pessimistic`: the coefficient is the logarithm of the odds factor, divided by 2,000 euros. Keep
+#   the design and your other terms.
 
 # %% [markdown]
 # ## Question 7: The report (20 marks)

@@ -11,7 +11,30 @@ def agree(name: str, found: ArrayLike, right: ArrayLike, within: float = 0) -> N
     found, right = np.asarray(found, dtype=float), np.asarray(right, dtype=float)
     assert found.shape == right.shape, f"{name} should have shape {right.shape}"
     close = np.abs(found - right) <= np.maximum(1e-4 * np.abs(right), within + 1e-9)
-    assert close.all(), f"{name} is not right for this student's data"
+    assert close.all(), f"{name} is not right for these data{_how(found, right)}"
+
+
+def _how(found: np.ndarray, right: np.ndarray) -> str:
+    """Say how values are wrong, where that shows, without giving the right ones."""
+
+    def near(these: np.ndarray, those: np.ndarray) -> bool:
+        return np.allclose(these, those, rtol=1e-3, atol=0)
+
+    if not np.isfinite(found).all():
+        return ": it holds NaN or infinity"
+    signs = {
+        "it has the wrong sign": near(-found, right),
+        "it is a percentage, not a fraction": near(found, 100 * right),
+        "it is the square of the right value": near(found, right**2),
+        "it is the square root of the right value": near(found**2, right),
+        "its values are in another order": right.ndim == 1
+        and not near(found, right)
+        and near(np.sort(found), np.sort(right)),
+        "it seems to have been rounded": any(
+            np.array_equal(found, right.round(places)) for places in (1, 2, 3, 4)
+        ),
+    }
+    return next((f": {sign}" for sign, shows in signs.items() if shows), "")
 
 
 def posterior(

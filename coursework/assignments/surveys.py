@@ -1,4 +1,6 @@
-"""The synthetic surveys of the assignments. Each student id has its own.
+"""The surveys of the assignments. Each student id has its own.
+
+Those of weeks 7 and 8 are random parts of real surveys, and the others are synthetic.
 
 Keep this file beside the notebooks and do not edit it: marking uses a fresh copy.
 """
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bpslib import BpsError
+from bpslib import BpsError, datasets
 
 
 def _generator(survey: str, student_id: str) -> np.random.RandomState:
@@ -109,6 +111,29 @@ def graduates(student_id: str) -> pd.DataFrame:
         pay = pay * rng.uniform(1.04, 1.1) * rng.gamma(150, 1 / 150, n)
         data[f"pay{wave}"] = np.where(present, pay.round(2), np.nan)
     return data
+
+
+def smokers(student_id: str) -> pd.DataFrame:
+    """Return week 7's 1,200 real people, drawn from `bpslib.datasets.nhefs`."""
+    people = datasets.nhefs()[["age", "sex", "qsmk", "ht", "wt71", "wt82"]]
+    rows = _generator("smokers", student_id).permutation(len(people))[:1200]
+    return people.iloc[np.sort(rows)].reset_index(drop=True)
+
+
+def examinees(student_id: str) -> tuple[pd.DataFrame, dict[str, dict[int, float]]]:
+    """Return week 8's 3,000 real people, drawn from `bpslib.datasets.nhanes2`.
+
+    With them come the whole file's weighted totals by region and by race.
+    """
+    people = datasets.nhanes2().drop(columns=["diabetes", "highlead"])
+    totals = {
+        name: people.groupby(name)["finalwgt"].sum().astype(float).to_dict()
+        for name in ("region", "race")
+    }
+    rows = _generator("examinees", student_id).permutation(len(people))[:3000]
+    data = people.iloc[np.sort(rows)].reset_index(drop=True)
+    data["finalwgt"] = data["finalwgt"] * len(people) / len(data)
+    return data.assign(measured=data["zinc"].notna()), totals
 
 
 def energy_file(student_id: str, path: str | Path = "energy.csv") -> Path:

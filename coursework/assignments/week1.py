@@ -51,6 +51,13 @@ answered = own.dropna()
 agree("rate", rate, len(answered) / len(own))
 agree("error", error, answered.minutes.mean() - own.minutes.mean())
 
+# %% [markdown] tags=["advice"]
+# Chapter 1, on the respondents' mean and why it fails.
+#
+# - `rate`: count the answers that are not missing, and divide by all 4,000 workers.
+# - `error`: average `answer` over respondents only, without filling its gaps, and then subtract the
+#   mean of `minutes`.
+
 # %% [markdown]
 # ## Question 2: Bias or bad luck? (4 marks)
 #
@@ -79,12 +86,18 @@ assert np.isclose(cc_bias(np.full(3, 0.4), np.array([1.0, 5, 9])), 0), (
 assert np.isclose(cc_bias(np.array([0.5, 0]), np.array([10.0, 30])), -10), (
     "Only the first of these two can respond. Check your divisors."
 )
-assert bias < 0
+assert bias < 0, "bias should have the same sign as error."
 
 # %% tags=["hidden"]
 right = np.average(own.minutes, weights=own.probability) - own.minutes.mean()
 agree("cc_bias", cc_bias(own.probability.to_numpy(), own.minutes.to_numpy()), right)
 agree("bias", bias, right)
+
+# %% [markdown] tags=["advice"]
+# Chapter 1, on the size of the bias.
+#
+# - `cc_bias`: the covariance has the divisor n, and must be divided by the mean probability.
+# - `bias`: pass the true `probability` and `minutes` of all the workers, in that order.
 
 # %% [markdown]
 # ## Question 3: A repair (4 marks)
@@ -111,6 +124,13 @@ each = own.zone.map(zones.size() / zones.count())
 agree("weights", weights, each.where(own.answer.notna(), 0))
 agree("repaired", repaired, zones.mean() @ zones.size() / len(own))
 
+# %% [markdown] tags=["advice"]
+# Chapter 1, on repairing the mean with weighting classes.
+#
+# - `weights`: a respondent's weight is one over the response rate of their zone. The city does not
+#   know `probability`.
+# - `repaired`: divide by the sum of the weights, and keep the missing answers out of the sum.
+
 # %% [markdown]
 # ## Question 4: What the repair leaves (5 marks)
 #
@@ -131,7 +151,7 @@ removed = 1 - remaining / bias
 
 # %% tags=["check"]
 assert bias < remaining < 0, "The repair should help, but not cure."
-assert 0 < removed < 1
+assert 0 < removed < 1, "removed should be a fraction."
 
 # %% tags=["hidden"]
 w = own.probability / own.groupby("zone").probability.transform("mean")
@@ -139,6 +159,13 @@ after = np.average(own.minutes, weights=w) - own.minutes.mean()
 before = np.average(own.minutes, weights=own.probability) - own.minutes.mean()
 agree("remaining", remaining, after)
 agree("removed", removed, 1 - after / before)
+
+# %% [markdown] tags=["advice"]
+# Chapter 1, on what weighting classes leave of the bias.
+#
+# - `remaining`: weight each zone's bias by its share of all workers, neither equally nor by its
+#   share of respondents.
+# - `removed`: this is one minus the fraction of the bias that remains.
 
 # %% [markdown]
 # ## Question 5: Assuming nothing (4 marks)
@@ -158,11 +185,18 @@ bounds = (long / len(data), (long + unknown) / len(data))
 assert bounds[0] <= (data["minutes"] > 45).mean() <= bounds[1], (
     "Bounds that assume nothing must hold the truth."
 )
-assert bounds[0] <= naive <= bounds[1]
+assert bounds[0] <= naive <= bounds[1], "naive should lie within the bounds."
 
 # %% tags=["hidden"]
 agree("naive", naive, (own.answer.dropna() > 45).mean())
 agree("bounds", bounds, [(own.answer.fillna(v) > 45).mean() for v in (0, 1000)])
+
+# %% [markdown] tags=["advice"]
+# Chapter 1, on what the data cannot tell you.
+#
+# - `naive`: `NaN > 45` is false, so a mean over all workers gives each nonrespondent a short
+#   journey.
+# - `bounds`: count every nonrespondent as short, then as long, and divide by all 4,000 both times.
 
 # %% [markdown]
 # ## Question 6: Advise the city (5 marks)

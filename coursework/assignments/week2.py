@@ -46,13 +46,19 @@ for _ in range(25):
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(phi) == (3,)
+assert np.shape(phi) == (3,), "phi should hold three coefficients."
 assert np.isclose(expit(x @ phi).mean(), delta.mean()), (
     "At the root, the fitted probabilities average to the response rate."
 )
 
 # %% tags=["hidden"]
 agree("phi", phi, root[:3], within=1e-6)
+
+# %% [markdown] tags=["advice"]
+# Chapter 2, on estimating the response probabilities.
+#
+# - `phi`: Newton's method needs several steps, with the probabilities recomputed in each. Check
+#   that the score is zero at the end.
 
 # %% [markdown]
 # ## Question 2: The estimate (3 marks)
@@ -68,12 +74,20 @@ effective = w.sum() ** 2 / (w @ w)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert data["days"].min() < theta < data["days"].max()
+assert data["days"].min() < theta < data["days"].max(), (
+    "theta should be a mean of days."
+)
 assert 0 < effective < delta.sum(), "Unequal weights cost some respondents' worth."
 
 # %% tags=["hidden"]
 agree("theta", theta, ps.estimate)
 agree("effective", effective, ps.diagnostics["effective_sample_size"])
+
+# %% [markdown] tags=["advice"]
+# Chapter 2, on the estimate as the root of an equation.
+#
+# - `theta`: divide the weighted sum by the sum of the weights, not by the number of patients.
+# - `effective`: nonrespondents have weight 0 in both sums.
 
 # %% [markdown]
 # ## Question 3: Stack the equations (4 marks)
@@ -99,11 +113,13 @@ sigma = u.T @ u / len(u)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(contributions(np.zeros(4))) == (1500, 4)
+assert np.shape(contributions(np.zeros(4))) == (1500, 4), (
+    "contributions needs a row for each patient."
+)
 assert np.allclose(
     contributions(np.append(phi, theta)).mean(axis=0), 0, atol=1e-3
 ), "Every column should average to zero at the estimates."
-assert np.shape(sigma) == (4, 4)
+assert np.shape(sigma) == (4, 4), "sigma should be 4 by 4."
 
 # %% tags=["hidden"]
 p = ps.response_probability
@@ -114,6 +130,13 @@ rows = scores.assign(last=((own.days - ps.estimate) / p).fillna(0)).to_numpy()
 agree("contributions", contributions(root), rows, within=1e-6)
 scale = np.outer(rows.std(axis=0), rows.std(axis=0))
 agree("sigma", sigma / scale, np.corrcoef(rows.T), within=1e-3)
+
+# %% [markdown] tags=["advice"]
+# Chapter 2, on stacking the equations.
+#
+# - `contributions`: theta is subtracted before weighting, and the probabilities must come from
+#   `zeta`, not from your fitted `phi`.
+# - `sigma`: average the outer products over all 1,500 patients, and divide by n only once.
 
 # %% [markdown]
 # ## Question 4: Two standard errors (5 marks)
@@ -136,12 +159,26 @@ se_known = np.sqrt(sigma[3, 3] / n) / w.mean()
 
 # %% tags=["check"]
 assert 0.05 < se < 1, "Did you divide by n, and take a square root?"
-assert 0.05 < se_known < 1
+assert 0.05 < se_known < 1, "se_known should be of the same order as se."
 
 # %% tags=["hidden"]
 known = np.linalg.norm(ps.weights * (own.days - ps.estimate).fillna(0))
-agree("se", se, ps.se, within=1e-3 * ps.se)
-agree("se_known", se_known, known / ps.weights.sum(), within=1e-3 * ps.se)
+# A may have -1 for minus the mean weight, and Sigma's block for the information.
+# Those move an answer by up to about 1%, and the two answers are 10% or more apart.
+agree("se", se, ps.se, within=0.025 * ps.se)
+agree("se_known", se_known, known / ps.weights.sum(), within=0.025 * ps.se)
+unweighted = [own.days.sem(), own.days.sem(ddof=0)]
+assert not np.isclose(se, unweighted, rtol=1e-9, atol=0).any(), (
+    "se is the standard error of the respondents' unweighted mean"
+)
+
+# %% [markdown] tags=["advice"]
+# Chapter 2, on the sandwich variance and why estimating the probabilities helps.
+#
+# - `se`: the last row of A needs the slope of the weights in phi. Without it, or with A transposed,
+#   you get `se_known`.
+# - `se_known`: only the last diagonal element of `sigma` enters. Divide by n and take the square
+#   root.
 
 # %% [markdown]
 # ## Question 5: Is the model good enough? (4 marks)
@@ -158,18 +195,25 @@ shift = (better.estimate - theta) / se
 ### END SOLUTION
 
 # %% tags=["check"]
-assert better.method == "PS"
+assert better.method == "PS", "better should come from bp.ps."
 assert len(better.summary(nuisance=True)) == 5, (
     "Expect four coefficients and a mean."
 )
-assert np.isfinite(shift)
+assert np.isfinite(shift), "shift should be a number."
 
 # %% tags=["hidden"]
 right = bp.ps(
     bp.CrossSection(own.assign(sq=own.age**2), "days", "age + sq + nights")
 )
 agree("better", [better.estimate, better.se], [right.estimate, right.se])
-agree("shift", shift, (right.estimate - ps.estimate) / ps.se, within=0.01)
+moved = (right.estimate - ps.estimate) / ps.se
+agree("shift", shift, moved, within=0.01 + 0.03 * abs(moved))  # as se may differ
+
+# %% [markdown] tags=["advice"]
+# Chapter 2, on where weighting breaks.
+#
+# - `better`: write `I(age**2)` in the formula, and keep both `age` and `nights`.
+# - `shift`: take the new estimate minus the old, and divide by the old standard error.
 
 # %% [markdown]
 # ## Question 6: Advise the hospital (5 marks)

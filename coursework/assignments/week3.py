@@ -28,10 +28,10 @@ from marking import agree, posterior
 own = surveys.tenants(STUDENT_ID)
 ps = bp.ps(bp.CrossSection(own, "rent", "private"))
 root = np.append(own.rent.notna().groupby(own.private).mean(), ps.estimate)
+group, rent = own.private.to_numpy(), own.rent.to_numpy()
 
 
 def units(zeta):
-    group, rent = own.private.to_numpy(), own.rent.to_numpy()
     scores = np.eye(2)[group] * (np.isfinite(rent) - zeta[group])[:, None]
     return np.column_stack([scores, np.nan_to_num((rent - zeta[2]) / zeta[group])])
 
@@ -73,7 +73,7 @@ zeta_hat = solve(np.zeros(3))
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(zeta_hat) == (3,)
+assert np.shape(zeta_hat) == (3,), "zeta_hat should hold p0, p1 and theta."
 assert solve(np.array([0, 0, 1.0]))[2] < zeta_hat[2], "U_n falls as theta rises."
 assert solve(np.array([0, 0.01, 0]))[2] != zeta_hat[2], (
     "New probabilities give new weights, and so a new theta."
@@ -83,6 +83,13 @@ assert solve(np.array([0, 0.01, 0]))[2] != zeta_hat[2], (
 agree("zeta_hat", zeta_hat, root)
 for eta in np.array([[0.02, -0.03, 15], [-0.01, 0.04, -40]]):
     agree("U_n(solve(eta))", units(np.asarray(solve(eta))).mean(axis=0), eta)
+
+# %% [markdown] tags=["advice"]
+# Chapter 3, on building the two steps by hand.
+#
+# - `solve`: find the two probabilities first, and use those new values in the weights. Each part of
+#   eta is a mean over all n tenants.
+# - `zeta_hat`: the estimate is the solution at eta = 0, in the order p0, p1, theta.
 
 # %% [markdown]
 # ## Question 2: How far to shake (3 marks)
@@ -99,12 +106,18 @@ sigma = u.T @ u / n
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(sigma) == (3, 3)
+assert np.shape(sigma) == (3, 3), "sigma should be 3 by 3."
 assert np.isclose(np.asarray(sigma)[0, 1], 0), "No tenant is in both groups."
 
 # %% tags=["hidden"]
 scale = np.sqrt(np.outer(np.diag(spread), np.diag(spread)))
 agree("sigma", sigma / scale, spread / scale, within=1e-3)
+
+# %% [markdown] tags=["advice"]
+# Chapter 3, on the distribution of the equations.
+#
+# - `sigma`: keep the covariances between the equations as well as the variances, and divide by n
+#   only once.
 
 # %% [markdown]
 # ## Question 3: The posterior (5 marks)
@@ -120,7 +133,7 @@ draws = np.array([solve(eta) for eta in etas])
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(draws) == (4000, 3)
+assert np.shape(draws) == (4000, 3), "draws needs a row for each draw."
 assert np.all((draws[:, :2] > 0) & (draws[:, :2] < 1)), (
     "Some draws are not probabilities. Is the covariance of eta right?"
 )
@@ -128,9 +141,22 @@ assert np.all((draws[:, :2] > 0) & (draws[:, :2] < 1)), (
 # %% tags=["hidden"]
 # Right draws map back to independent standard normals. A mean or a covariance of
 # 4,000 has a Monte Carlo error of at most 0.023, and six of those are allowed.
-back = np.array([whiten @ units(zeta).mean(axis=0) for zeta in draws])
+p, means = np.asarray(draws)[:, :2], np.asarray(draws)[:, 2:]
+size, count, total = (
+    own.groupby("private").rent.agg(["size", "count", "sum"]).to_numpy().T
+)
+sums = np.column_stack(
+    [count - size * p, ((total - count * means) / p).sum(axis=1)]
+)
+back = sums / len(own) @ whiten.T
 agree("the centre of draws", back.mean(axis=0), np.zeros(3), within=0.14)
 agree("the covariance of draws", np.cov(back.T), np.eye(3), within=0.14)
+
+# %% [markdown] tags=["advice"]
+# Chapter 3, on the two steps of BPS.
+#
+# - `draws`: draw the three parts of eta together, with covariance `sigma / n`. Drawn independently,
+#   they lose the correction that the weights make.
 
 # %% [markdown]
 # ## Question 4: Something else for free (4 marks)
@@ -149,7 +175,7 @@ interval = (ordered[first], ordered[first + span])
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(ratio) == (4000,)
+assert np.shape(ratio) == (4000,), "ratio needs a value for each draw."
 assert (
     abs(np.mean((ratio >= interval[0]) & (ratio <= interval[1])) - 0.9) < 0.002
 ), "The interval should hold 90% of the draws."
@@ -162,6 +188,13 @@ agree("ratio", ratio, p0 * (1 - p1) / (p1 * (1 - p0)))
 values = np.sort(ratio)
 longest = np.min(values[3602:] - values[:-3602])
 assert interval[1] - interval[0] <= longest, "interval is not the shortest"
+
+# %% [markdown] tags=["advice"]
+# Chapter 3, on intervals.
+#
+# - `ratio`: divide odds, not probabilities, with the council tenants on top.
+# - `interval`: the HPD interval is the shortest that holds 90% of the draws. Equal tails give a
+#   longer one.
 
 # %% [markdown]
 # ## Question 5: With the library (3 marks)
@@ -177,12 +210,20 @@ at_least = fit.draws["rent"].quantile(0.1)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert fit.method == "BPS"
-assert fit.draws["rent"].min() < at_least < fit.draws["rent"].max()
+assert fit.method == "BPS", "fit should come from bp.bps."
+assert fit.draws["rent"].min() < at_least < fit.draws["rent"].max(), (
+    "at_least should lie among the draws."
+)
 
 # %% tags=["hidden"]
 posterior("fit", fit, "BPS", ps.estimate, ps.se)
 agree("at_least", (fit.draws.rent > at_least).mean(), 0.9, within=0.002)
+
+# %% [markdown] tags=["advice"]
+# Chapter 3, on reading a posterior from the library.
+#
+# - `fit`: use `bp.bps` with `private` as the response model.
+# - `at_least`: a value that is exceeded with probability 0.9 is the 0.1 quantile.
 
 # %% [markdown]
 # ## Question 6: Explain it to a trustee (5 marks)

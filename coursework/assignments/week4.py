@@ -4,7 +4,7 @@
 # A ministry asks 600 farms for their `harvest`, in tonnes. Farms at a greater `distance` from its
 # office, in kilometres, answer less often. It has two more sources: a register with every farm's
 # `area`, in hectares, and a `forecast` of the mean harvest made from satellite pictures. What is
-# each worth? Read chapters 6 and 8 first. The response model is logistic in `distance` throughout.
+# each worth? Read chapters 6 to 8 first. The response model is logistic in `distance` throughout.
 
 # %% tags=["id"]
 STUDENT_ID = "example"
@@ -60,6 +60,13 @@ line = np.polyfit(kept.area, kept.harvest, 1, w=np.sqrt(kept.w))
 agree("gap", gap, kept.w @ kept.area / kept.w.sum() - own.area.mean(), within=1e-4)
 agree("adjusted", adjusted, np.polyval(line, own.area.mean()))
 
+# %% [markdown] tags=["advice"]
+# Chapter 6, on an error that the register lets you see.
+#
+# - `gap`: subtract the mean area of all 600 farms, not that of the respondents.
+# - `adjusted`: use the weights in the regression, and subtract the slope times `gap`. `np.polyfit`
+#   wants the square roots of the weights.
+
 # %% [markdown]
 # ## Question 2: What the register is worth (4 marks)
 #
@@ -74,13 +81,20 @@ extra = len(data) * ((ps.se / ops.se) ** 2 - 1)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert ops.method == "OPS"
+assert ops.method == "OPS", "ops should come from bp.ops."
 assert ops.se < 0.95 * ps.se, "Is area among the auxiliary variables?"
-assert extra > 0
+assert extra > 0, "extra should be positive, since OPS is the more precise."
 
 # %% tags=["hidden"]
 agree("ops", [ops.estimate, ops.se], [best.estimate, best.se])
 agree("extra", plain.se * np.sqrt(600 / (600 + extra)), best.se)
+
+# %% [markdown] tags=["advice"]
+# Chapter 6, on having more equations than unknowns.
+#
+# - `ops`: name both `distance` and `area` as auxiliary variables.
+# - `extra`: the sample size needed grows with the ratio of variances, not of standard errors. Give
+#   only the further farms.
 
 # %% [markdown]
 # ## Question 3: Adding the forecast (3 marks)
@@ -98,11 +112,19 @@ post_sd = precisions.sum() ** -0.5
 ### END SOLUTION
 
 # %% tags=["check"]
-assert min(forecast, ops.estimate) <= post_mean <= max(forecast, ops.estimate)
+assert min(forecast, ops.estimate) <= post_mean <= max(forecast, ops.estimate), (
+    "post_mean should lie between its two sources."
+)
 assert 0 < post_sd < ops.se, "Two sources should be more precise than one."
 
 # %% tags=["hidden"]
 agree("post_mean and post_sd", [post_mean, post_sd], [centre, sd])
+
+# %% [markdown] tags=["advice"]
+# Chapter 8, on combining two normal curves.
+#
+# - `post_mean`: weight the two sources by their precisions, which are one over the variances. The
+#   precisions add.
 
 # %% [markdown]
 # ## Question 4: The same by a Markov chain (3 marks)
@@ -117,11 +139,17 @@ fit = bp.obps(sample, prior=prior, auxiliary="distance + area", rng=1)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert fit.method == "OBPS"
+assert fit.method == "OBPS", "fit should come from bp.obps."
 assert fit.se < ops.se, "Did the prior and the auxiliary variables both go in?"
 
 # %% tags=["hidden"]
 posterior("fit", fit, "OBPS", centre, sd)
+
+# %% [markdown] tags=["advice"]
+# Chapter 7, on the chain for OBPS, and chapter 8, on stating a prior.
+#
+# - `fit`: `stats.norm` takes a standard deviation, not a variance. Pass both the prior and the
+#   auxiliary variables.
 
 # %% [markdown]
 # ## Question 5: If the satellite is wrong (5 marks)
@@ -150,14 +178,25 @@ tolerable = optimize.brentq(lambda error: coverage(error) - 0.8, 0, forecast)
 
 # %% tags=["check"]
 assert coverage(0) > 0.951, "A prior centred on the truth should over-cover."
-assert np.isclose(coverage(10), coverage(-10))
-assert tolerable > 0 and abs(coverage(tolerable) - 0.8) < 0.001
+assert np.isclose(coverage(10), coverage(-10)), (
+    "coverage should not depend on the error's sign."
+)
+assert tolerable > 0 and abs(coverage(tolerable) - 0.8) < 0.001, (
+    "tolerable should be the positive error that gives 80%."
+)
 
 # %% tags=["hidden"]
 for off in (0, tau, tolerable):
     ends = (np.array([-1.96, 1.96]) * sd - (1 - share) * off) / share
     right = np.ptp(stats.norm.cdf(ends / best.se))
     agree("coverage", coverage(off), right, within=1e-4)
+
+# %% [markdown] tags=["advice"]
+# Chapter 8, on what a wrong prior does to coverage.
+#
+# - `coverage`: the prior is the same in every survey, so the posterior mean varies by less than
+#   `post_sd`. Only the survey's share of it varies.
+# - `tolerable`: solve for the positive error at which `coverage` is 0.8.
 
 # %% [markdown]
 # ## Question 6: Advise the ministry (5 marks)

@@ -68,6 +68,12 @@ for c in (0, -0.5, 2):
         "tilted_mean", tilted_mean(c), at_random + slope * c, within=0.01 * abs(c)
     )
 
+# %% [markdown] tags=["advice"]
+# Chapter 10, on how nonrespondents differ from respondents.
+#
+# - `tilted_mean`: a nonrespondent's mean is shifted by minus phi_2 times the variance, not the
+#   standard deviation. Respondents keep their own debts.
+
 # %% [markdown]
 # ## Question 2: A tipping point (3 marks)
 #
@@ -84,12 +90,19 @@ odds_factor = np.exp(tipping)
 
 # %% tags=["check"]
 assert -2 < tipping < 0, "Debt is in thousands of dollars."
-assert 0 < odds_factor < 1
+assert 0 < odds_factor < 1, "odds_factor should lower the odds."
 
 # %% tags=["hidden"]
 agree("tilted_mean(0)", tilted_mean(0), at_random)
 agree("tipping", tipping, 0.5 / slope, within=0.002)
 agree("odds_factor", odds_factor, np.exp(0.5 / slope), within=0.002)
+
+# %% [markdown] tags=["advice"]
+# Chapter 11, on sensitivity analysis.
+#
+# - `tipping`: debt is in thousands, so 500 dollars is 0.5.
+# - `odds_factor`: a coefficient multiplies the odds by its exponential. `expit` would give a
+#   probability.
 
 # %% [markdown]
 # ## Question 3: Let an instrument decide (6 marks)
@@ -108,15 +121,22 @@ theta = np.average(y, weights=delta / expit(z @ phi))
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(phi) == (3,)
+assert np.shape(phi) == (3,), "phi should hold three coefficients."
 assert phi[2] < 0, "Expect large debts to respond less."
-assert theta > data["debt"].mean()
+assert theta > data["debt"].mean(), "theta should exceed the respondents' mean."
 
 # %% tags=["hidden"]
 kc = bp.kc(model, instruments="limit")
 names = ["response:Intercept", "response:owner", "response:debt"]
 agree("phi", phi, kc.summary(nuisance=True).estimate[names], within=1e-3)
 agree("theta", theta, kc.estimate)
+
+# %% [markdown] tags=["advice"]
+# Chapter 10, on calibration with an instrument.
+#
+# - `phi`: the probabilities depend on `owner` and `debt`, while the totals to reproduce are those
+#   of `h`. Check that the equations are zero at your answer.
+# - `theta`: divide the weighted debts by the sum of the weights.
 
 # %% [markdown]
 # ## Question 4: Data augmentation (3 marks)
@@ -132,14 +152,20 @@ chance = (fit.draws["response:debt"] < -0.15).mean()
 ### END SOLUTION
 
 # %% tags=["check"]
-assert fit.method == "BDA"
-assert 0 <= chance <= 1
+assert fit.method == "BDA", "fit should come from bp.bda."
+assert 0 <= chance <= 1, "chance should be a probability."
 
 # %% tags=["hidden"]
 fi = bp.fi(model, outcome_model="owner + limit", rng=1)
 posterior("fit", fit, "BDA", fi.estimate, fi.se)
 assert "response:owner" in fit.draws, "owner belongs in the response model"
 agree("chance", chance, np.mean(fit.draws["response:debt"] < -0.15))
+
+# %% [markdown] tags=["advice"]
+# Chapter 11, on the data augmentation sampler.
+#
+# - `fit`: the response model has `owner` and `debt`, and the outcome model has `owner` and `limit`.
+# - `chance`: count the draws of `response:debt` that are below -0.15.
 
 # %% [markdown]
 # ## Question 5: If the instrument is not one (3 marks)
@@ -156,12 +182,20 @@ envelope = (table["lower"].min(), table["upper"].max())
 ### END SOLUTION
 
 # %% tags=["check"]
-assert envelope[0] < tilted_mean(0) < envelope[1]
+assert envelope[0] < tilted_mean(0) < envelope[1], (
+    "envelope should hold the estimate under missing at random."
+)
 
 # %% tags=["hidden"]
 wider = bp.CrossSection(own, "debt", "owner + limit")
 ends = [one.interval() for one in bp.sensitivity(wider, [-0.3, -0.2, -0.1, 0]).fits]
 agree("envelope", envelope, [np.min(ends), np.max(ends)])
+
+# %% [markdown] tags=["advice"]
+# Chapter 11, on sensitivity analysis without an instrument.
+#
+# - `envelope`: put `owner` and `limit` in the response model, then take the least lower limit and
+#   the greatest upper one.
 
 # %% [markdown]
 # ## Question 6: Answer the referee (5 marks)

@@ -45,14 +45,20 @@ set_aside = (answered & ~stayed).sum()
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(stayed) == (1500, 4)
+assert np.shape(stayed) == (1500, 4), "stayed needs a column for each year."
 assert np.all(np.diff(np.asarray(stayed, dtype=int)) <= 0), "Nobody may come back."
-assert set_aside > 0
+assert set_aside > 0, "set_aside should count the salaries of those who came back."
 
 # %% tags=["hidden"]
 right = own[columns].cumsum(axis=1, skipna=False).notna()
 agree("stayed", stayed, right)
 agree("set_aside", set_aside, own[columns].count().sum() - right.sum().sum())
+
+# %% [markdown] tags=["advice"]
+# Chapter 13, on who counts as staying.
+#
+# - `stayed`: a graduate who comes back after a gap is still gone.
+# - `set_aside`: count salaries that were reported after a gap, not graduates.
 
 # %% [markdown]
 # ## Question 2: Three gates (6 marks)
@@ -79,7 +85,7 @@ weights = stayed[:, 3] / probability
 ### END SOLUTION
 
 # %% tags=["check"]
-assert np.shape(weights) == (1500,)
+assert np.shape(weights) == (1500,), "weights needs a value for each graduate."
 assert np.isfinite(weights).all(), "Those who left need a weight of 0, not NaN."
 assert abs(np.sum(weights) / 1500 - 1) < 0.15, (
     "The stayers should stand for about the whole cohort."
@@ -87,6 +93,12 @@ assert abs(np.sum(weights) / 1500 - 1) < 0.15, (
 
 # %% tags=["hidden"]
 agree("weights", weights, ps.weights, within=1e-3)
+
+# %% [markdown] tags=["advice"]
+# Chapter 13, on one response model for each wave.
+#
+# - `weights`: fit each year to those who had stayed until the year before, and multiply the three
+#   probabilities. A stayer has passed every gate.
 
 # %% [markdown]
 # ## Question 3: The estimate, and a test of it (4 marks)
@@ -105,13 +117,22 @@ after = np.average(pay[:, 0], weights=weights) - pay[:, 0].mean()
 
 # %% tags=["check"]
 assert theta > data["pay4"].mean(), "High earners leave, so weighting should add."
-assert before < 0 and np.isfinite(after)
+assert before < 0 and np.isfinite(after), (
+    "before should be negative, and after a number."
+)
 
 # %% tags=["hidden"]
 balance = bp.balance(ps, "pay1").loc["pay1"]
 agree("theta", theta, ps.estimate)
 agree("before", before, balance["respondents"] - balance["sample"])
 agree("after", after, balance["weighted"] - balance["sample"], within=1e-3)
+
+# %% [markdown] tags=["advice"]
+# Chapter 14, on testing the weights.
+#
+# - `theta`: take the weighted mean of `pay4` among those who stayed throughout.
+# - `before`: use those who stayed to year 4, not all who answered in it.
+# - `after`: subtract the whole cohort's mean of `pay1` from its weighted mean.
 
 # %% [markdown]
 # ## Question 4: A posterior (3 marks)
@@ -126,12 +147,21 @@ interval = fit.interval(0.9)
 ### END SOLUTION
 
 # %% tags=["check"]
-assert fit.method == "BPS"
-assert interval[0] < fit.estimate < interval[1]
+assert fit.method == "BPS", "fit should come from bp.bps."
+assert interval[0] < fit.estimate < interval[1], (
+    "interval should hold the estimate."
+)
 
 # %% tags=["hidden"]
 posterior("fit", fit, "BPS", ps.estimate, ps.se)
 agree("interval", interval, fit.interval(0.9))
+
+# %% [markdown] tags=["advice"]
+# Chapter 14, on describing a panel to the library.
+#
+# - `fit`: give all four waves, and only `science` as the response model. The previous salary is
+#   added for you.
+# - `interval`: ask for the level 0.9.
 
 # %% [markdown]
 # ## Question 5: The registrar's short cut (3 marks)
@@ -147,13 +177,19 @@ carried, carried_se = filled.mean(), filled.sem()
 ### END SOLUTION
 
 # %% tags=["check"]
-assert data["pay1"].mean() < carried
-assert 0 < carried_se < 1
+assert data["pay1"].mean() < carried, "carried should exceed the first year's mean."
+assert 0 < carried_se < 1, "carried_se should be a standard error."
 
 # %% tags=["hidden"]
 latest = own.pay4.fillna(own.pay3).fillna(own.pay2).fillna(own.pay1)
 agree("carried", carried, latest.mean())
 agree("carried_se", carried_se, latest.std() / np.sqrt(1500), within=1e-4)
+
+# %% [markdown] tags=["advice"]
+# Chapter 13, on why those who stay are not typical.
+#
+# - `carried`: fill along each graduate's row, with `axis=1`, and not down the column.
+# - `carried_se`: use the divisor n - 1 in the variance, and all 1,500 as n.
 
 # %% [markdown]
 # ## Question 6: Write the footnote (5 marks)

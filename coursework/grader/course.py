@@ -1,11 +1,10 @@
 """A temporary nbgrader course, which makes the students' notebooks and marks submissions."""
 
-import json
 import os
 import shutil
-import sys
+import tempfile
+from dataclasses import replace
 from importlib.metadata import files
-from itertools import count
 from pathlib import Path
 
 import nbformat
@@ -13,79 +12,109 @@ from nbformat import NotebookNode
 from nbgrader.api import Gradebook
 from nbgrader.converters import GenerateAssignment
 
-from bpslib import BpsError
+from . import assignment, isolation, passes, running
+from .submissions import Result, Submission
 
-from . import running
-from .submissions import Submission, label, questions
+
+class _StoppedError(Exception):
+    """A run did not reach the notebook's end. Its arguments are a status and a sentence."""
 
 
 class Course:
     """The notebooks of an instructor pack's `assignments` folder, laid out under `root`."""
 
-    def __init__(self, assignments: Path, root: Path) -> None:
-        paths = sorted(assignments.glob("*.ipynb"))
-        if not paths or not (assignments / "marking.py").is_file():
-            raise BpsError(
-                f"{assignments.parent} is not an instructor pack. Build one with `make "
-                "coursework`, or name one with --pack."
-            )
-        self.masters = {path.stem: nbformat.read(path, as_version=4) for path in paths}
-        self._assignments, self._root, self._numbers = assignments, root.resolve(), count(1)
+    def __init__(self, folder: Path, root: Path, cell_seconds: int = 60, seconds: int = 600):
+        self.assignments = assignment.load(folder)
+        self._folder, self._root = folder, root.resolve()
+        self._cell_seconds, self._seconds = cell_seconds, seconds
         _find_alembic()
-        # The marker may have another kernel called python3, without bpslib.
-        kernel = root / "kernels" / "python3"
-        kernel.mkdir(parents=True)
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        spec = {"argv": argv, "display_name": "Python 3", "language": "python"}
-        (kernel / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
 
     def release(self, name: str) -> NotebookNode:
         """Register an assignment, and return it without solutions and hidden tests."""
         source = self._root / "source" / name
         if not source.exists():
             source.mkdir(parents=True)
-            for path in [self._assignments / f"{name}.ipynb", *self._assignments.glob("*.py")]:
+            helpers = [*self._folder.glob("*.py"), Path(__file__).with_name("following.py")]
+            for path in [self._folder / f"{name}.ipynb", *helpers]:
                 shutil.copy(path, source)
             running.converter(GenerateAssignment, self._root, name).start()
         return nbformat.read(self._root / "release" / name / f"{name}.ipynb", as_version=4)
 
-    def mark(self, one: Submission, kept: Path, cell_seconds: int, seconds: int) -> None:
-        """Run a submission, record its status and scores, and save the executed copy in `kept`."""
-        name = one.assignment
-        self.release(name)
-        # nbgrader puts ids into glob patterns, so it gets a number instead.
-        alias = f"s{next(self._numbers)}"
-        submitted, executed = (
-            self._root / step / alias / name / f"{name}.ipynb"
-            for step in ("submitted", "autograded")
-        )
-        submitted.parent.mkdir(parents=True)
-        nbformat.write(one.notebook, submitted)
-        status = running.within(seconds, running.autograde, self._root, name, alias, cell_seconds)
-        if status is None:
-            one.status = "timed out"
-            one.notes.append(f"It was stopped after {seconds} seconds.")
-        elif status or not executed.is_file():
-            one.status = "crashed"
-            one.notes.append("Its kernel died or stopped answering. Run it by hand to see why.")
-        else:
-            self._record(one, alias, nbformat.read(executed, as_version=4))
-            target = (kept / one.file).with_suffix(".ipynb")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(executed, target)
+    def mark(self, one: Submission, kept: Path) -> None:
+        """Run a submission, record its status and results, and save what was run in `kept`."""
+        work, student = one.work, one.sender.student
+        notebook = passes.as_it_stands(work, student)
+        try:
+            notebook, one.results = self._run(one, notebook)
+            one.status = "marked"
+        except _StoppedError as stopped:
+            one.status = stopped.args[0]
+            one.flag(stopped.args[1])
+        _save(notebook, kept / f"{one.stem}.ipynb")
+        if any(not result.score and work.attempted(key) for key, result in one.results.items()):
+            self._follow_through(one, kept)
+        if any("CellTimeoutError" in dict(_errors(cell)) for cell in notebook.cells):
+            one.notes.append("A cell ran too long and was interrupted.")
+        for key, result in one.results.items():
+            if result.test_error:
+                reason = result.test_error[1][:120] or "the self-check failed"
+                one.notes.append(f"{key}: {reason.rstrip('.')}.")
 
-    def _record(self, one: Submission, alias: str, executed: NotebookNode) -> None:
-        name, one.status = one.assignment, "marked"
-        tests = questions(self.masters[name], "code")
-        with Gradebook(f"sqlite:///{self._root / 'gradebook.db'}") as book:
-            one.scores = {test: book.find_grade(test, name, name, alias).score for test in tests}
-        for cell in executed.cells:
-            errors = [out for out in cell.get("outputs", []) if out.output_type == "error"]
-            if any(error.ename == "CellTimeoutError" for error in errors):
-                one.notes.append("A cell ran too long and was interrupted.")
-            elif errors and label(cell) in tests:
-                reason = errors[0].evalue.partition("\n")[0][:120] or "the self-check failed"
-                one.notes.append(f"{label(cell).partition('-')[2]}: {reason.rstrip('.')}.")
+    def _follow_through(self, one: Submission, kept: Path) -> None:
+        """Give each failed question a second try, after right answers to those before it."""
+        try:
+            notebook, again = self._run(one, passes.followed_through(one.work, one.sender.student))
+        except _StoppedError as stopped:
+            one.flag(f"The run for follow-through marks {stopped.args[0]}, so it has none.")
+            return
+        for key, result in again.items():
+            if not one.results[key].score:
+                one.results[key] = replace(result, followed_through=bool(result.score))
+        _save(notebook, kept / f"{one.stem}.follow-through.ipynb")
+
+    def _run(
+        self, one: Submission, notebook: NotebookNode
+    ) -> tuple[NotebookNode, dict[str, Result]]:
+        """Autograde a notebook in a copy of the course that nothing else will use."""
+        name, questions = one.work.assignment.name, one.work.assignment.code
+        self.release(name)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+            folder = Path(temporary).resolve()
+            environment = isolation.prepare(folder)
+            root = shutil.copytree(self._root, folder / "course")
+            submitted, autograded = (
+                root / step / running.ALIAS / name / f"{name}.ipynb"
+                for step in ("submitted", "autograded")
+            )
+            _save(notebook, submitted)
+            arguments = root, name, self._cell_seconds, environment
+            status = running.within(self._seconds, running.autograde, *arguments)
+            if status is None:
+                raise _StoppedError("timed out", f"It was stopped after {self._seconds} seconds.")
+            if status or not autograded.is_file():
+                reason = "Its kernel died or stopped answering. Run it by hand to see why."
+                raise _StoppedError("crashed", reason)
+            executed = nbformat.read(autograded, as_version=4)
+            with Gradebook(f"sqlite:///{root / 'gradebook.db'}") as book:
+                grades = book.find_submission_notebook(name, name, running.ALIAS).grades
+                scores = {grade.name: grade.score for grade in grades}
+        tests = {assignment.label(cell): cell for cell in executed.cells}
+        results = {}
+        for key in questions:
+            own = (error for cell in passes.own_cells(executed, key) for error in _errors(cell))
+            failure = next(iter(_errors(tests[f"{name}-{key}"])), None)
+            results[key] = Result(scores[f"{name}-{key}"], failure, next(own, None))
+        return executed, results
+
+
+def _errors(cell: NotebookNode) -> list[tuple[str, str]]:
+    errors = (out for out in cell.get("outputs", []) if out.output_type == "error")
+    return [(error.ename, error.evalue.partition("\n")[0][:400]) for error in errors]
+
+
+def _save(notebook: NotebookNode, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, path)
 
 
 def _find_alembic() -> None:

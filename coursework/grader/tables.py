@@ -1,57 +1,59 @@
-"""The two tables that marking writes."""
+"""The two tables that marking writes for the lecturer."""
 
-import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from nbformat import NotebookNode
+from . import sheets
+from .submissions import Submission
 
-from bpslib.cli.export import inert
-
-from .submissions import Submission, questions
-
-_STUB = "YOUR ANSWER HERE"
 _LONGEST = 30_000  # characters; a cell of Excel holds 32,767
 
 
-def write(found: Sequence[Submission], masters: Mapping[str, NotebookNode], folder: Path) -> None:
+def write(found: Sequence[Submission], folder: Path) -> None:
     """Write marks.csv, a row a submission, and written.csv, a row an answer to mark by hand."""
-    marks, written = [], []
-    for one in found:
-        who = {"student": one.student, "assignment": one.assignment}
-        row = {**who, "status": one.status, "file": one.file, "notes": " ".join(one.notes)}
-        if one.assignment:
-            row["out_of"] = sum(_points(masters[one.assignment], "code").values())
-        if one.scores:
-            row["mark"] = sum(one.scores.values())
-        marks.append(row | {_short(name): score for name, score in one.scores.items()})
-        for name, answer in one.written.items():
-            text = answer.replace(_STUB, "").strip()
-            if len(text) > _LONGEST:
-                text = text[:_LONGEST] + " [The rest is in the notebook.]"
-            out_of = _points(masters[one.assignment], "markdown")[name]
-            written.append({**who, "question": _short(name), "out_of": out_of, "answer": text})
-    each = dict.fromkeys(_short(name) for one in found for name in one.scores)
+    each = sorted({key for one in found for key in one.results}, key=lambda key: (len(key), key))
     columns = ["student", "assignment", "status", "mark", "out_of", *each, "file", "notes"]
-    _save(folder / "marks.csv", columns, marks)
-    columns = ["student", "assignment", "question", "mark", "out_of", "answer"]
-    _save(folder / "written.csv", columns, written)
+    columns += ["follow_through", "check", "held", "name", "account"]
+    sheets.write(folder / "marks.csv", columns, map(_marks, found))
+    columns = [
+        "student",
+        "assignment",
+        "question",
+        "mark",
+        "out_of",
+        "answer",
+        "other_text",
+        "file",
+    ]
+    sheets.write(folder / "written.csv", columns, [row for one in found for row in _written(one)])
 
 
-def _points(master: NotebookNode, kind: str) -> dict[str, float]:
-    return {name: cell.metadata.nbgrader.points for name, cell in questions(master, kind).items()}
+def _who(one: Submission) -> dict[str, object]:
+    return {"student": one.sender.student, "assignment": one.sender.assignment, "file": one.file}
 
 
-def _short(name: str) -> str:
-    return name.partition("-")[2]
+def _marks(one: Submission) -> dict[str, object]:
+    return {
+        **_who(one),
+        "status": one.status,
+        "mark": one.mark if one.results else "",
+        "out_of": one.work.assignment.out_of if one.work else "",
+        **{key: result.score for key, result in one.results.items()},
+        "notes": " ".join(one.notes),
+        "follow_through": " ".join(key for key, r in one.results.items() if r.followed_through),
+        "check": " ".join(one.flags),
+        "held": "yes" if one.held else "",
+        "name": one.sender.name,
+        "account": one.sender.account,
+    }
 
 
-def _save(path: Path, columns: list[str], rows: list[dict[str, object]]) -> None:
-    # Without the byte-order mark, Excel reads names in a local code page.
-    with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        for row in rows:
-            writer.writerow(
-                {k: f"{v:g}" if isinstance(v, float) else inert(v) for k, v in row.items()}
-            )
+def _written(one: Submission) -> Iterator[dict[str, object]]:
+    for key, question in one.work.assignment.written.items() if one.work else ():
+        texts = {"answer": one.work.answer(key), "other_text": one.work.other_text()}
+        texts = {name: _cut(text) for name, text in texts.items()}
+        yield {**_who(one), "question": key, "out_of": question.points, **texts}
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _LONGEST else text[:_LONGEST] + " [The rest is in the notebook.]"

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -21,10 +22,16 @@ import psutil
 
 from coursework import practice, sources
 from coursework.__main__ import main
-from coursework.grader import running
+from coursework.grader import isolation
+from coursework.grader.assignment import load
+from coursework.grader.work import Work, recognise
 from tools import markup
 
 FORMULA = "=SUM(1,2)"
+MARKUP = "<script>document.title = 1</script> se < se_known"
+MODELS = ("week8", "capstone")  # those that read the library's data, and write a file
+# Week 4 as release 1a5b271 handed it out, with a synthetic student's answers. Never remake it.
+RELEASED = Path(__file__).parent / "released" / "week4.json"
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +73,20 @@ def marked(packs, tmp_path_factory):
     """The output of the instructor pack's own command, run with the pack's own library."""
     folder = tmp_path_factory.mktemp("class")
     inbox, pack = folder / "inbox", packs / "instructor"
-    for name in sources.PLAN:
+    for name in MODELS:
         save(solved(packs, name), inbox / "model" / f"{name}.ipynb")
+    shutil.copy(RELEASED, inbox / "ab123.ipynb")
+
+    # An early slip, in a notebook that has lost its metadata and has its essay in a new cell.
+    slip = solved(packs, "week2")
+    for cell in slip.cells:
+        is_essay = markup.tagged(cell, "answer") and cell.cell_type == "markdown"
+        cell.source = "YOUR ANSWER HERE" if is_essay else cell.source
+        cell.source = cell.source.replace("range(25)", "range(1)").replace('"example"', '"slip"')
+        cell.source = cell.source.replace("better = bp.ps(", "better = bp.sp(")
+        cell.metadata = {}
+    slip.cells.insert(-1, new_markdown_cell(MARKUP))
+    save(slip, inbox / "slip.ipynb")
 
     # A classmate's notebook, id and all, with her numbers typed in and the tests altered.
     copied = solved(packs, "week1")
@@ -100,10 +119,49 @@ def marked(packs, tmp_path_factory):
 
 def test_solutions_get_full_marks(marked):
     model = {row["assignment"]: row for row in rows(marked / "marks.csv") if "model" in row["file"]}
-    assert set(model) == set(sources.PLAN)
+    assert set(model) == set(MODELS)
     for name, row in model.items():
         assert row["mark"] == row["out_of"] == ("30" if name == "capstone" else "20"), row["notes"]
-    assert (marked / "notebooks" / "model" / "week1.ipynb").is_file()
+    assert (marked / "notebooks" / "model" / "week8.ipynb").is_file()
+
+
+def row_of(marked, student, table="marks.csv"):
+    (row,) = (row for row in rows(marked / table) if row["student"] == student)
+    return row
+
+
+def test_released_work_is_marked_on_the_same_data_into_the_same_columns(marked):
+    row = row_of(marked, "ab123")
+    assert (row["mark"], row["notes"], row["check"]) == ("20", "", "")
+    released = ["student", "assignment", "status", "mark", "out_of"]
+    assert list(row)[:13] == [*released, *(f"q{n}" for n in range(1, 7)), "file", "notes"]
+    essay = row_of(marked, "ab123", "written.csv")
+    assert list(essay)[:6] == ["student", "assignment", "question", "mark", "out_of", "answer"]
+    assert (essay["answer"], essay["other_text"]) == ("A synthetic answer by Student A.", "")
+
+
+def test_a_stripped_notebook_gets_follow_through_marks_and_keeps_its_essay(marked):
+    row = row_of(marked, "slip")
+    assert [row[f"q{number}"] for number in range(1, 6)] == ["0", "3", "4", "5", "0"]
+    assert row["follow_through"] == "q2 q3 q4"
+    assert row_of(marked, "slip", "written.csv")["answer"] == MARKUP
+
+
+def test_feedback_gives_the_failure_a_cause_and_a_chapter_and_no_secret(marked):
+    page = (marked / "feedback" / "slip.html").read_text(encoding="utf-8")
+    _, first, second, *_, fifth, essay = page.split("<section")
+    assert "average to the response rate" in first and "needs several steps" in first
+    assert "Chapter 2" in first and "Follow-through" in second
+    assert "AttributeError" in fifth and "bp.sp(" in fifth
+    assert "&lt;script&gt;" in essay and "<script" not in page
+    assert "agree(" not in page and "range(25)" not in page and "Give a mark" not in page
+    assert len(list((marked / "feedback").rglob("*.html"))) == len(rows(marked / "marks.csv"))
+
+
+def test_the_gradebook_leaves_out_a_doubtful_id(marked):
+    assert row_of(marked, "copier")["held"] == "yes"
+    table = rows(marked / "gradebook" / "moodle-week1.csv")
+    assert table == [{"ID number": f"'{FORMULA}", "week1": "0"}]
 
 
 def test_a_blank_gets_nothing_and_text_cannot_run_in_a_spreadsheet(marked):
@@ -116,7 +174,7 @@ def test_a_blank_gets_nothing_and_text_cannot_run_in_a_spreadsheet(marked):
 
 
 def test_copied_and_wrong_numbers_fail_whatever_is_done_to_the_tests(marked):
-    (row,) = (row for row in rows(marked / "marks.csv") if row["student"] == "copier")
+    row = row_of(marked, "copier")
     assert [row[f"q{number}"] for number in range(1, 6)] == ["0", "4", "4", "5", "0"]
     assert "gives its id as 'example'" in row["notes"]
     assert "q5: bounds is not right" in row["notes"]
@@ -179,15 +237,83 @@ def test_stopping_reaches_a_child_in_its_own_session():
     script += "print(p.pid, flush=True); p.wait()"
     with subprocess.Popen([sys.executable, "-S", "-c", script], stdout=subprocess.PIPE) as parent:
         kernel = psutil.Process(int(parent.stdout.readline()))
-        running._stop(parent.pid)
+        isolation.stop_descendants(parent.pid)
+        parent.kill()
+    assert ends(kernel.pid)
 
+
+def ends(pid):
     def ended():
         try:
-            return kernel.status() == psutil.STATUS_ZOMBIE
+            return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
 
-    assert any(ended() or time.sleep(0.1) for _ in range(1200))
+    return any(ended() or time.sleep(0.1) for _ in range(300))
+
+
+def wheel(folder, name, version):
+    """Write a wheel of one module that holds its version."""
+    path, info = folder / f"{name}-{version}-py3-none-any.whl", f"{name}-{version}.dist-info"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(f"{name}.py", f"__version__ = {version!r}")
+        archive.writestr(
+            f"{info}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}"
+        )
+        archive.writestr(
+            f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any"
+        )
+        archive.writestr(f"{info}/RECORD", "")
+    return path
+
+
+LITTER = """
+import importlib, pathlib, subprocess, sys, tempfile
+STUDENT_ID = "aa1"
+!pip install --no-index --disable-pip-version-check "{new}" "{newer}"
+importlib.invalidate_caches()
+import littered, shared
+for folder in (".", "..", "../../..", pathlib.Path.home(), tempfile.gettempdir()):
+    pathlib.Path(folder, "left behind").touch()
+pathlib.Path("marking.py").write_text("spoilt")
+!sh -c 'setsid sleep 300 >/dev/null 2>&1 & echo $! > "{pid}"'
+a = int(shared.__version__ == "2")
+"""
+CLEAN = """
+import importlib.util, pathlib, tempfile, shared
+STUDENT_ID = "bb2"
+assert not importlib.util.find_spec("littered") and shared.__version__ == "1"
+for folder in (".", "..", "../../..", pathlib.Path.home(), tempfile.gettempdir()):
+    assert not pathlib.Path(folder, "left behind").exists()
+assert not pathlib.Path("marking.py").read_text()
+a = 1
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are detached processes followed")
+def test_in_a_moodle_download_nothing_that_one_student_leaves_reaches_the_next(
+    toy_pack, tmp_path, monkeypatch
+):
+    # A package of the marker's, which the first student upgrades.
+    with zipfile.ZipFile(wheel(tmp_path, "shared", "1")) as archive:
+        archive.extractall(tmp_path / "site-packages")
+    monkeypatch.syspath_prepend(tmp_path / "site-packages")
+    new, newer = wheel(tmp_path, "littered", "1"), wheel(tmp_path, "shared", "2")
+    first = LITTER.format(new=new, newer=newer, pid=tmp_path / "pid")
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        for name, code in {"A_11": first, "B_12": CLEAN, "C_13": "a = 1"}.items():
+            path = f"Student {name}_assignsubmission_file/toy.ipynb"
+            archive.writestr(path, json.dumps(toy(code)))
+    assert main(["grade", str(tmp_path / "download.zip"), *toy_pack]) == 0
+    table = rows(tmp_path / "marks" / "marks.csv")
+    assert [(row["student"], row["status"], row["mark"]) for row in table] == [
+        ("aa1", "marked", "2"),
+        ("bb2", "marked", "2"),
+        ("", "identity in doubt", ""),
+    ]
+    assert ends(int((tmp_path / "pid").read_text()))
+    worksheet = rows(tmp_path / "marks" / "gradebook" / "moodle-worksheet-toy.csv")
+    assert [row["Identifier"] for row in worksheet] == ["Participant 11", "Participant 12"]
 
 
 def test_the_commands_refuse_to_destroy_work_or_to_mark_nothing(toy_pack, tmp_path, capsys):
@@ -213,7 +339,7 @@ def test_the_student_pack_keeps_the_self_checks_and_leaks_nothing(packs, name):
     for cell in source.cells:
         parts = re.split(r"### (?:BEGIN|END) SOLUTION", cell.source)
         guide = markup.tagged(cell, "answer") and cell.cell_type == "markdown"
-        if guide or markup.tagged(cell, "hidden"):
+        if guide or markup.tagged(cell, "hidden") or markup.tagged(cell, "advice"):
             secret.append(cell.source)
         elif not markup.tagged(cell, "id"):
             secret += parts[1::2]
@@ -224,6 +350,7 @@ def test_the_student_pack_keeps_the_self_checks_and_leaks_nothing(packs, name):
     assert len(lines) > 20
     assert [line for line in lines if line in given] == []
     assert 'STUDENT_ID = ""' in given
+    assert "feedback" not in read(packs, "student", name).metadata
     assert not any(cell.get("outputs") for cell in read(packs, "student", name).cells)
 
 
@@ -247,3 +374,24 @@ def test_practice_chapters_keep_each_exercise_and_lose_its_solution(packs):
             assert [one.title for one in markup.exercises(given)] == [one.title for one in book]
             assert not {c.id for one in book for c in one.solution} & {c.id for c in given.cells}
             assert book and all(one.title in listing for one in book)
+            # Checks, slides and quick questions stay, unless they are part of a solution.
+            solutions = {cell.id for one in book for cell in one.solution}
+            whole = practice.worked(int(path.name[:2])).cells
+            kept = [c for c in whole if c.id not in solutions and markup.text(c) != markup.SOLUTION]
+            assert all(cell in given.cells for cell in kept)
+            assert not any("Quick question" in c.source for one in book for c in one.solution)
+
+
+@pytest.mark.parametrize("name", sources.PLAN)
+def test_an_untouched_notebook_has_none_of_the_students_text_even_when_stripped(packs, name):
+    assignments, cells = (
+        load(packs / "instructor" / "assignments"),
+        read(packs, "student", name).cells,
+    )
+    for cell in cells:
+        cell.metadata = {}
+    assert recognise(cells, assignments) == [name]
+    work = Work(cells, assignments[name])
+    assert [flag[:17] for flag in work.flags()] == ["No written answer"]
+    assert not any(map(work.attempted, assignments[name].code))
+    assert [p.question for p in work.pieces if p.is_check] == list(assignments[name].code)
