@@ -7,16 +7,13 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import psutil
 
+from benchmarks.table import Row, duration
 from bpslib import read_table
-
-if TYPE_CHECKING:
-    from benchmarks.timings import Row
 
 ROUNDS = 5
 TARGET = 3
@@ -58,10 +55,8 @@ def measure(reader: str, path: Path, columns: list[str]) -> tuple[float, float]:
         return json.loads(child.stdout.read()), (peak - before) / 1e6
 
 
-def rows() -> Iterator["Row"]:
+def rows() -> Iterator[Row]:
     """Compare time and memory. The sides take turns, and the medians are reported."""
-    from benchmarks.timings import Row, duration
-
     rng = np.random.default_rng(1)
     five = list(long_table(rng, 1))
     works = {

@@ -1,55 +1,17 @@
 """The rows of the benchmark. Each times both sides, and checks that they give the same answer."""
 
-import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
 import bpslib as bp
-from benchmarks import peers, reading, workloads
+from benchmarks import peers, reading, unit_nonresponse, workloads
+from benchmarks.table import Row, agree, duration, median_round, timed
 from benchmarks.versions import RELEASE, ROOT, in_turns, released
 from bpslib import plain, simulation
-
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Row:
-    """One line of the table."""
-
-    work: str
-    ours: str
-    peer: str
-    result: str
-    target: str
-    #: None if it could not be measured.
-    met: bool | None
-
-
-def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
-    """Return the median CPU seconds of some runs, and the last run's result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - start)
-    return float(np.median(seconds)), result
-
-
-def duration(seconds: float) -> str:
-    """Write a time to three digits."""
-    return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
-
-
-def agree(ours: float, theirs: float, allowed: float) -> None:
-    """A comparison of speed means nothing if the answers differ."""
-    if not abs(ours / theirs - 1) < allowed:
-        raise AssertionError(f"bpslib gave {ours} and its peer {theirs}.")
 
 
 def bps_against_ps(data: pd.DataFrame, terms: str, rounds: int, target: int) -> Row:
@@ -59,23 +21,20 @@ def bps_against_ps(data: pd.DataFrame, terms: str, rounds: int, target: int) -> 
         point, wald = timed(lambda: bp.ps(bp.CrossSection(data, "y", terms)), 3)
         posterior, fit = timed(lambda: bp.bps(bp.CrossSection(data, "y", terms), 2000, rng=1))
         agree(fit.se, wald.se, 4 * np.sqrt(1 / 4000))
-        found.append((posterior / point, posterior, point))
-    ratio, posterior, point = sorted(found)[rounds // 2]
+        found.append((posterior, point))
+    posterior, point = median_round(found)
     return Row(
         f"`bps`, {len(fit.parameters) - 1} coefficients, n = {len(data):,}",
         duration(posterior),
         f"`ps`, {duration(point)}",
-        f"{ratio:.1f} times as long",
+        f"{posterior / point:.1f} times as long",
         f"at most {target} times",
-        ratio <= target,
+        posterior / point <= target,
     )
 
 
 def bps_against_bootstrap(n: int, replicates: int, target: int) -> Row:
-    """Time ``replicates`` resamples, and scale that to 2,000.
-
-    A shared machine's speed drifts, so the sides take turns and the median round is reported.
-    """
+    """Time ``replicates`` resamples, in turns with the posterior, and scale that to 2,000."""
     data, rng = simulation.study_one("R1", "m1", n=n, rng=1), np.random.default_rng(1)
     x, y = data[["x1", "x2"]].to_numpy(), data["y"].to_numpy()
     count, repeats = (11, 51) if n < 1e4 else (3, 5)
@@ -94,25 +53,27 @@ def bps_against_bootstrap(n: int, replicates: int, target: int) -> Row:
         f"`bps`, 3 coefficients, n = {n:,}",
         duration(ours),
         f"statsmodels bootstrap, {duration(theirs)}",
-        f"{ratio:.0f} times ({rounds[0][0]:.0f} to {rounds[-1][0]:.0f})",
+        f"{ratio:.0f} times as fast ({rounds[0][0]:.0f} to {rounds[-1][0]:.0f})",
         f"{target} times",
         ratio >= target,
     )
 
 
 def ps_against_delicatessen() -> Row:
-    """Time the point estimate and the sandwich."""
-    data = simulation.study_one("R1", "m1", n=100_000, rng=1)
-    ours, fit = timed(lambda: bp.ps(bp.CrossSection(data, "y", "x1 + x2")), 9)
-    theirs, (_, se) = timed(
-        lambda: peers.sandwich(data[["x1", "x2"]].to_numpy(), data["y"].to_numpy()), 9
-    )
-    agree(fit.se, se, 1e-4)
+    """Time the point estimate and the sandwich, in turns."""
+    data, found = simulation.study_one("R1", "m1", n=100_000, rng=1), []
+    x, y = data[["x1", "x2"]].to_numpy(), data["y"].to_numpy()
+    for _ in range(9):
+        ours, fit = timed(lambda: bp.ps(bp.CrossSection(data, "y", "x1 + x2")), 3)
+        theirs, (_, se) = timed(lambda: peers.sandwich(x, y), 3)
+        agree(fit.se, se, 1e-4)
+        found.append((ours, theirs))
+    ours, theirs = median_round(found)
     return Row(
         "`ps`, n = 100,000",
         duration(ours),
         f"delicatessen, {duration(theirs)}",
-        f"{theirs / ours:.1f} times",
+        f"{theirs / ours:.1f} times as fast",
         "4 times",
         theirs / ours >= 4,
     )
@@ -135,7 +96,7 @@ def _chains(
         f"`{name}`, effective draws, n = 500",
         f"{round(fast, -2):,.0f} a second",
         f"plain loop, {round(slow, -1):,.0f} a second",
-        f"{fast / slow:.1f} times",
+        f"{fast / slow:.0f} times as fast",
         f"{target} times",
         fast / slow >= target,
     )
@@ -177,7 +138,7 @@ def against_release(release: Path | None, work: str, name: str, rounds: int, mos
         return Row(work, "", f"needs git, and commit {RELEASE} in its history", "", target, None)
     found = in_turns([ROOT, release], rounds + 1, name)[1:]
     agree(*found[0, :, 2], 0.002)  # the same seed gives the same draws
-    ours, theirs = sorted(found[..., 0], key=lambda pair: pair[0] / pair[1])[rounds // 2]
+    ours, theirs = median_round(found[..., 0])
     return Row(
         work,
         duration(ours),
@@ -230,8 +191,8 @@ def rows() -> Iterator[Row]:
     yield bps_against_ps(simulation.study_one("R1", "m1", n=100_000, rng=1), "x1 + x2", 9, 3)
     yield bps_against_ps(workloads.survey(10_000), workloads.WIDE, 9, 10)
     yield bps_against_ps(workloads.survey(100_000), workloads.WIDE, 3, 6)
-    yield bps_against_bootstrap(500, 2000, 300)
-    yield bps_against_bootstrap(100_000, 200, 500)
+    yield bps_against_bootstrap(500, 500, 300)
+    yield bps_against_bootstrap(100_000, 50, 500)
     yield ps_against_delicatessen()
     yield obps_against_plain_loop()
     yield bda_against_plain_loop()
@@ -242,5 +203,6 @@ def rows() -> Iterator[Row]:
         yield against_release(release, "`bps`, panel of 5 waves, n = 5,000", "panel", 5, 1)
         yield against_release(release, "`obps`, 31 coefficients, n = 10,000", "optimal", 3, 1)
         yield from a_million_units(release)
+    yield from unit_nonresponse.rows()
     yield from reading.rows()
     yield both_studies()

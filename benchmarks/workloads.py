@@ -1,6 +1,6 @@
-"""The analyses that are timed on two versions of bpslib, and a process that runs them on request.
+"""The analyses that are timed in a process of their own, which runs one on request.
 
-All data are synthetic. Everything here must run on the first release too.
+All data are synthetic. Everything but `outcomes` must run on the first release too.
 """
 
 import json
@@ -18,12 +18,13 @@ from bpslib.simulation import studies, study_one
 LEVELS = {"region": 12, "age": 10, "education": 6}
 #: Three factors and five numeric columns: 31 coefficients with the intercept.
 WIDE = "C(region) + C(age) + C(education) + x0 + x1 + x2 + x3 + x4"
+CLUSTERS = 200
 
 #: An analysis whose data are made already. It returns a standard error, for the sides to compare.
 Work = Callable[[], float]
 
 
-def survey(n: int) -> pd.DataFrame:
+def survey(n: int, clusters: int = 60) -> pd.DataFrame:
     """Draw a survey in which about 70% respond. A factor's largest level is thrice its smallest."""
     rng = np.random.default_rng(1)
     data = pd.DataFrame({f"x{j}": rng.normal(size=n) for j in range(5)})
@@ -34,14 +35,14 @@ def survey(n: int) -> pd.DataFrame:
         effects += np.linspace(-0.4, 0.4, count)[data[name]]
     responded = rng.random(n) < expit(1 + 0.2 * total + effects)
     data["y"] = (total + effects + rng.normal(size=n)).where(responded)
-    data["weight"], data["psu"] = rng.lognormal(0, 0.5, n), rng.integers(60, size=n)
+    data["weight"], data["psu"] = rng.lognormal(0, 0.5, n), rng.integers(clusters, size=n)
     data["stratum"] = data["psu"] // 2
     return data
 
 
 def probit() -> Work:
     """Three coefficients and 10,000 units."""
-    data = study_one("R3", "m1", n=10_000, rng=1)
+    data = study_one("R1", "m1", n=10_000, rng=1)
     return lambda: bp.bps(bp.CrossSection(data, "y", "x1 + x2", "probit"), 2000, rng=1).se
 
 
@@ -86,6 +87,29 @@ def large(n: int) -> Work:
     return lambda: bp.bps(bp.CrossSection(data, "y", formula), 2000, rng=1).se
 
 
+def questionnaire(n: int, count: int) -> tuple[pd.DataFrame, list[str], dict[str, dict]]:
+    """Return a survey in `CLUSTERS` clusters, the names of its outcomes, and four margins."""
+    rng, data = np.random.default_rng(2), survey(n, CLUSTERS)
+    data["sex"], data["responded"] = rng.integers(2, size=n), data["y"].notna()
+    answers = pd.DataFrame({f"y{j}": data["y"] + rng.normal(size=n) for j in range(count)})
+    totals = {name: data.groupby(name)["weight"].sum().to_dict() for name in (*LEVELS, "sex")}
+    return data.join(answers), list(answers), totals
+
+
+def raked(data: pd.DataFrame, names: list[str], totals: dict[str, dict]) -> bp.CrossSection:
+    """Declare that survey."""
+    design, population = bp.Design("weight", "stratum", "psu"), bp.Population(totals)
+    return bp.CrossSection(
+        data, names, WIDE, design=design, responded="responded", population=population
+    )
+
+
+def outcomes(n: int, count: int) -> Work:
+    """The joint posterior of its means."""
+    made = questionnaire(n, count)
+    return lambda: bp.bps(raked(*made), 2000, rng=1).draws["y0"].std()
+
+
 def peak_megabytes() -> float:
     """Return the most memory that this process has held."""
     if sys.platform == "win32":
@@ -103,8 +127,8 @@ def peak_megabytes() -> float:
 
 def serve(name: str, *sizes: str) -> None:
     """Say which bpslib this is, then run one workload for each line of input."""
-    works = {work.__name__: work for work in (probit, clustered, panel, optimal, study, large)}
-    work = works[name](*map(int, sizes))
+    works = (probit, clustered, panel, optimal, study, large, outcomes)
+    work = {work.__name__: work for work in works}[name](*map(int, sizes))
     print(json.dumps(bp.__file__), flush=True)
     for _ in sys.stdin:
         start = time.process_time()
