@@ -19,6 +19,7 @@ parts:
       - file: notebooks/06_optimal_estimation
       - file: notebooks/07_optimal_posterior
       - file: notebooks/08_priors
+      - file: notebooks/09_double_robustness
   - caption: Nonignorable nonresponse
     numbered: 1
     chapters:
@@ -39,6 +40,7 @@ parts:
   - caption: Judging the method
     numbered: 1
     chapters:
+      - file: notebooks/19_star
       - file: notebooks/20_when_to_trust
   - caption: Guides
     chapters:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from tools import execution, learners, markup
+from tools import cover, execution, learners, markup
 from tools.contents import ROOT, pages, sources
 
 
@@ -76,6 +76,8 @@ def _prepare(paths: list[Path]) -> list[str]:
 
 def _store(notebook: NotebookNode, path: Path) -> list[str]:
     execution.store(notebook, path)
+    if path == cover.SOURCE:
+        cover.PICTURE.write_bytes(cover.picture(notebook))
     words = sum(len(markup.text(cell).split()) for cell in notebook.cells)
     print(f"{path.stem}.ipynb: {words:,} words, {len(markup.exercises(notebook))} exercises")
     problems = markup.problems(notebook)
