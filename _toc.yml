@@ -35,6 +35,7 @@ parts:
     numbered: 1
     chapters:
       - file: notebooks/15_complex_surveys
+      - file: notebooks/16_unit_nonresponse
       - file: notebooks/17_own_equations
       - file: notebooks/18_own_data
   - caption: Judging the method
@@ -42,6 +43,7 @@ parts:
     chapters:
       - file: notebooks/19_star
       - file: notebooks/20_when_to_trust
+      - file: notebooks/21_alternatives
   - caption: Guides
     chapters:
       - file: book/choosing

@@ -13,26 +13,28 @@
 # %% [markdown]
 # # Data augmentation and sensitivity analysis
 #
-# If only we knew the missing outcomes, the two steps of
-# [chapter 3](03_bayesian_propensity_score.ipynb) would give a posterior even when response depends
-# on the outcome. And if only we knew the parameters, [chapter 10](10_nonignorable.ipynb) would tell
-# us how to draw the missing outcomes. Can each half supply what the other lacks?
+# Your estimate is about to be published, and a sceptic asks, "What if the people who refused are
+# just the ones with something to hide?" If you have an instrument, [chapter
+# 10](10_nonignorable.ipynb) gives you an estimate, but no posterior. If you have none, it gives you
+# nothing at all. What can you tell the sceptic?
 #
-# This chapter builds the sampler that results, which the paper calls Bayesian data augmentation
-# (BDA). You will learn to run it, to read its diagnostics and to tell when its intervals are too
-# short. Then we turn to the commoner situation, in which there is no credible instrument, and find
-# out what can still be said about real data.
+# This chapter deals with both cases. First we build the paper's Bayesian method for nonignorable
+# nonresponse, and learn when its intervals are too short. Then we turn to the commoner case, with
+# no credible instrument. By the end you will be able to say how strongly response would have to
+# depend on the outcome to overturn a conclusion.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -48,11 +50,13 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import bpslib as bp
+from bpslib import plain
 from bpslib import simulation as sim
 from bpslib.methods.bda import bda_each
 
 bp.plots.use_style()
 COLOURS = bp.plots.COLOURS
+seed = 9  # change it, and run the chapter again
 
 # %% [markdown]
 # ## Imputing once is not enough
@@ -62,144 +66,148 @@ COLOURS = bp.plots.COLOURS
 # > covariate $x$ is the instrument, and the true mean is $-1$.
 
 # %%
-data = sim.study_two("R1", "m1", rng=np.random.default_rng(9))
+data = sim.study_two("R1", "m1", rng=np.random.default_rng(seed))
 sample = bp.CrossSection(data, outcome="y", response="y")
-fi = bp.fi(sample, outcome_model="x", rng=1)
+fi = bp.fi(sample, outcome_model="x", rng=seed)
 fi.summary(nuisance=True).round(2)
 
 # %% [markdown]
-# This is the fractional imputation (FI) of chapter 10. Under the mean come the estimates for the
-# respondents' outcome model, $\gamma = (\beta, \sigma)$, and for the response model, $\phi$. A
-# tempting shortcut is to fill each gap with its expected value under them,
-# $\beta' x_i - \phi_2 \sigma^2$, and analyse the result as if it were complete.
+# This is the fractional imputation (FI) of chapter 10. Below the mean come the estimates for the
+# respondents' outcome model, $\gamma = (\beta, \sigma)$, and for the response model, $\phi$. Here
+# is a tempting short cut. Why not fill each gap with its expected value, $\beta' x_i - \phi_2
+# \sigma^2$, and analyse the result as if it were complete?
 
 # %%
-b0, b1, sd, _, tilt = fi.summary(nuisance=True).estimate.iloc[1:]
-filled = data.y.fillna(b0 + b1 * data.x - tilt * sd**2)
+intercept, slope, sd, _, tilt = fi.summary(nuisance=True).estimate.iloc[1:]
+filled = data.y.fillna(intercept + slope * data.x - tilt * sd**2)
+print(f"mean {filled.mean():.2f}, standard error {filled.sem():.3f}")
 
-# %% tags=["prose"]
-assert filled.sem() < fi.se
-Markdown(rf"""
-The filled-in mean, ${filled.mean():.2f}$, is fine. Its standard error, {filled.sem():.3f}, is
-{1 - filled.sem() / fi.se:.0%} below FI's {fi.se:.3f}, and is even smaller than the
-{data.y_full.sem():.3f} that we would have had with full response. The shortcut treats
-{data.y.isna().sum()} guesses as observations, and the parameters behind them as known.
+# %% tags=["check"]
+if seed == 9:
+    assert filled.sem() < min(fi.se, data.y_full.sem()), (
+        "The text says that filling in once gives too small a standard error."
+    )
+
+# %% tags=["prose", "slide"]
+Markdown(f"""
+Filling each gap once gives a sound mean, but a standard error of {filled.sem():.3f}. That is below
+FI's {fi.se:.3f}, and even below the {data.y_full.sem():.3f} that we would have had with full
+response! The short cut treats {data.y.isna().sum()} guesses as observations, and the parameters
+behind them as known.
 """)
 
 # %% [markdown]
 # ## The sampler
 #
-# Data augmentation, which the paper takes from [Tanner and Wong
-# (1987)](../book/bibliography.md#tanner1987calculation), keeps both kinds of uncertainty by drawing
-# the missing values and the parameters in turn.
+# If only we knew the missing outcomes, the two steps of [chapter
+# 3](03_bayesian_propensity_score.ipynb) would give us a posterior. And if only we knew the
+# parameters, equation (10.2) would tell us how to draw the missing outcomes. So let each half
+# supply what the other lacks, and draw the two in turn. This is called **data augmentation**, and
+# the paper takes it from [Tanner and Wong (1987)](../book/bibliography.md#tanner1987calculation).
 #
-# With complete data, $\zeta = (\gamma, \phi, \theta)$ would solve three sets of equations: the
-# score $s_1$ of the respondents' outcome model (for $\beta$, the equations of least squares), the
-# logistic score of the response model, and the equation of a mean. Writing $z_i = (x_{1i}', y_i)'$
-# for the response model's terms,
+# With complete data, $\zeta = (\gamma, \phi, \theta)$ would solve three sets of equations. The
+# first is the score $s_1$ of the respondents' outcome model, which for $\beta$ is just least
+# squares. The second is the logistic score of the response model, whose terms $z_i$ include $y_i$.
+# The third is the equation of a mean. So unit $i$ contributes
 #
 # $$
-# U_n(\zeta) = \frac{1}{n} \sum_{i=1}^n
-# \begin{pmatrix} \delta_i \, s_1(\gamma; x_i, y_i) \\
-# \{\delta_i - \pi(\phi; z_i)\} \, z_i \\ y_i - \theta \end{pmatrix}. \tag{11.1}
+# u_i = \begin{pmatrix} \delta_i \, s_1(\gamma; x_i, y_i) \\
+# (\delta_i - \pi_i) \, z_i \\ y_i - \theta \end{pmatrix}. \tag{11.1}
 # $$
 #
-# No inverse weights appear, since every unit now has an outcome. The sampler's two steps are named
-# for *imputation* and *posterior*, and the second is just algorithm 3.1.
+# There are no weights, because every unit now has an outcome. The paper calls the method **Bayesian
+# data augmentation** (BDA), and names its two steps for *imputation* and *posterior*.
+
+# %% [markdown] tags=["slide"]
+# > **Algorithm 11.1 (BDA).** Repeat two steps. *I-step:* given the current parameters, draw each
+# > missing outcome from the tilted normal, with mean $\beta' x_i - \phi_2 \sigma^2$ and variance
+# > $\sigma^2$. *P-step:* on the completed data, take one draw of BPS. That is, compute $\hat\Sigma$
+# > at the root, draw $\eta^*$ from $N(0, \hat\Sigma / n)$, and solve $U_n(\zeta^*) = \eta^*$ for
+# > the new parameters.
+
+# %% [markdown]
+# ### By hand
 #
-# > **Algorithm 11.1 (BDA).** Repeat two steps. *I-step:* given the current $\gamma^*$ and $\phi^*$,
-# > impute each missing outcome from $N(\beta^{*\prime} x_i - \phi_2^* \sigma^{*2}, \sigma^{*2})$,
-# > the tilted density of equation (10.2). *P-step:* on the completed data, solve
-# > $U_n(\hat\zeta) = 0$ and compute $\hat\Sigma$ there; draw $\eta^* \sim N(0, \hat\Sigma / n)$;
-# > and solve $U_n(\zeta^*) = \eta^*$ for the new parameters.
-#
-# ### A variance that cannot go negative
-#
-# One detail needs care, and the paper does not go into it. Let $s^2(\beta)$ be the respondents'
-# mean squared residual. The obvious equation for the variance, $s^2(\beta) - \sigma^2 = \eta^*$,
-# gives a negative $\sigma^{*2}$ whenever $\eta^*$ exceeds $s^2$. That is rare, but a chain takes
-# thousands of steps and one such draw ends it. We can work out the risk for the study's scenario
-# m3, where a straight line fitted to a curve leaves some large residuals.
+# We need the terms of both models. The last column of `z` is the outcome, and the I-step will keep
+# writing over its gaps.
 
 # %%
-rng, risks = np.random.default_rng(1), []
+n = len(data)
+delta, y = plain.observed(data.y.to_numpy())
+x = np.column_stack([np.ones(n), data.x])  # the outcome model's terms
+z = np.column_stack([np.ones(n), y])  # the response model's terms
+
+
+# %%
+def i_step(beta, sigma, phi, rng):
+    centre = x[~delta] @ beta - phi[-1] * sigma**2
+    z[~delta, -1] = rng.normal(centre, sigma)
+
+
+# %% [markdown]
+# The P-step first stacks equation (11.1) at its root. There are six columns: two for $\beta$, one
+# for $\sigma$, two for $\phi$ and one for $\theta$.
+
+# %%
+beta_hat, sigma_hat = plain.fit_outcome(x[delta], y[delta])
+residual = delta * (y - x @ beta_hat)
+# This block never sees an imputed value, so we work it out once.
+s_1 = [residual[:, None] * x, (residual / sigma_hat) ** 2 - delta]
+
+
+# %%
+def stack(y):
+    s_2 = plain.score(plain.fit_response(z, delta), z, delta)
+    return np.column_stack([*s_1, s_2, y - y.mean()])
+
+
+# %% [markdown]
+# Then it draws $\eta^*$ and solves the equations, one block at a time. One detail needs care, and
+# the paper does not go into it. Write $s^2$ for the respondents' mean squared residual. The obvious
+# equation for the variance is $s^2 - \sigma^2 = \eta^*$, but that gives a negative variance
+# whenever $\eta^*$ exceeds $s^2$. So we perturb the *logarithm* of the variance. The root is the
+# same, and the solution is positive whatever we draw.
+
+
+# %%
+def p_step(rng):
+    y = z[:, -1]
+    eta = plain.draw_eta(stack(y), rng)
+    beta = beta_hat - np.linalg.solve(x[delta].T @ x[delta], n * eta[:2])
+    mean_square = np.mean((y - x @ beta)[delta] ** 2)
+    sigma = np.sqrt(mean_square * np.exp(-eta[2] / delta.mean()))
+    phi = plain.fit_response(z, delta, eta[3:-1])
+    return beta, sigma, phi, y.mean() - eta[-1]
+
+
+# %% tags=["hide-input"]
+rng, risks = np.random.default_rng(seed + 1), []
 for _ in range(1000):
     seen = sim.study_two("R1", "m3", rng=rng).dropna()
     squares = (seen.y - np.polyval(np.polyfit(seen.x, seen.y, 1), seen.x)) ** 2
     risks.append(1 - stats.norm.cdf(squares.mean() / squares.sem()) ** 4000)
 
 # %% tags=["prose"]
-Markdown(rf"""
-A chain of 4,000 steps would draw such an $\eta^*$ in about {np.mean(risks):.1%} of samples (Monte
-Carlo error {100 * stats.sem(risks):.1f} points). So we perturb $\log s^2(\beta) - \log \sigma^2$
-instead. It has the same root and the same large-sample behaviour, and its solution
-$\sigma^{{*2}} = s^2(\beta^*) e^{{-\eta^*}}$ is positive whatever is drawn.
+Markdown(f"""
+Was that care needed? The folded cell works out the risk for the study's scenario $m_3$, where a
+straight line fitted to a curve leaves some large residuals. Without the logarithm, a run of 4,000
+steps would meet a negative variance in about {np.mean(risks):.1%} of samples (Monte Carlo error
+{100 * stats.sem(risks):.1f} points), and one is enough to end it.
+
+Now we alternate the two steps. Each draw depends on the one before, so the draws form a **chain**,
+like that of [chapter 7](07_optimal_posterior.ipynb). To watch it find its way, we start from a poor
+guess.
 """)
 
-# %% [markdown]
-# ### By hand
-#
-# The respondents' model never sees an imputed value, so its estimate and its contributions to
-# $\hat\Sigma$ are computed once. In `s1`, the first two columns belong to $\beta$ and the third to
-# $\log \sigma^2$.
+# %% tags=["slide"]
+beta, sigma, phi = beta_hat, sigma_hat, [0, 2.0]
+rng, path = np.random.default_rng(seed + 2), np.empty((2050, 2))
+for t in range(2050):
+    i_step(beta, sigma, phi, rng)
+    beta, sigma, phi, theta = p_step(rng)
+    path[t] = phi[-1], theta
 
-# %%
-n, delta = len(data), data.y.notna().to_numpy()
-X = np.column_stack([np.ones(n), data.x])
-X1, y1 = X[delta], data.y[delta].to_numpy()
-beta_hat = np.linalg.lstsq(X1, y1)[0]
-e = np.where(delta, data.y - X @ beta_hat, 0)
-s1 = np.column_stack(
-    [X * e[:, None], (e**2 / e[delta].var() - delta) / delta.mean()]
-)
-
-# %% [markdown]
-# The response model's equations are solved twice in each step, once for 0 and once for $\eta^*$.
-# The six entries of `eta` perturb $\beta$ (two), the variance, $\phi$ (two) and $\theta$, in that
-# order.
-
-
-# %%
-def solve_phi(z, eta, phi):
-    for _ in range(20):  # Newton's method
-        pi = expit(z @ phi)
-        gap = (delta - pi) @ z - n * eta
-        if np.abs(gap).max() < 1e-4:
-            return phi
-        phi = phi + np.linalg.solve((z.T * pi * (1 - pi)) @ z, gap)
-    raise RuntimeError("No root")
-
-
-# %%
-def i_step(beta, variance, phi, rng):
-    imputed = rng.normal(X @ beta - phi[1] * variance, np.sqrt(variance))
-    return np.where(delta, data.y, imputed)
-
-
-def p_step(y, rng):
-    z = np.column_stack([np.ones(n), y])
-    phi_hat = solve_phi(z, 0, np.zeros(2))
-    s2 = z * (delta - expit(z @ phi_hat))[:, None]
-    u = np.column_stack([s1, s2, y - y.mean()])
-    eta = np.linalg.cholesky(u.T @ u / n**2) @ rng.standard_normal(6)
-    beta = beta_hat - np.linalg.solve(X1.T @ X1, n * eta[:2])
-    variance = np.mean((y1 - X1 @ beta) ** 2) * np.exp(-eta[2])
-    return beta, variance, solve_phi(z, eta[3:5], phi_hat), y.mean() - eta[5]
-
-
-# %% [markdown]
-# To watch the chain find its way, we start it from a poor guess, $\phi_2 = 2$.
-
-# %%
-rng, beta, variance, phi = np.random.default_rng(1), beta_hat, 1.0, [0, 2.0]
-path = []
-for _ in range(2050):
-    y = i_step(beta, variance, phi, rng)
-    beta, variance, phi, theta = p_step(y, rng)
-    path.append((phi[1], theta))
-path = np.array(path)
-
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(2, sharex=True, figsize=(6.4, 4))
 series = [np.append(2, path[:100, 0]), np.append(np.nan, path[:100, 1])]
 labels = [r"Coefficient $\phi_2^*$", r"Mean $\theta^*$"]
@@ -216,21 +224,34 @@ plt.show()
 # steps, the mean rises to near minus 1, and both then wobble about a steady level. -->
 
 # %% [markdown]
-# The early steps, the *burn-in*, are thrown away, and the rest are the posterior draws.
+# We throw away the first 50 steps as *burn-in*, and the rest are our posterior draws.
 #
 # ### With the library
 #
-# `bp.bda` runs the same algorithm. Its median and standard deviation should match those of our
-# chain, less a burn-in of 50 steps.
+# `bp.bda` runs the same algorithm. Let us lay its posterior over ours.
 
 # %%
-bda = bp.bda(sample, outcome_model="x", rng=1)
 by_hand = path[50:, 1]
-assert abs(np.median(by_hand) - bda.estimate) < 0.2 * bda.se  # Monte Carlo error
-assert abs(by_hand.std() / bda.se - 1) < 0.1
+bda = bp.bda(sample, outcome_model="x", rng=seed)
 bda.summary().round(2)
 
-# %% tags=["hide-input"]
+# %% tags=["check"]
+rng, state = np.random.default_rng(seed), (beta_hat, sigma_hat, [0, 0])
+for expected in plain.bda(
+    z[:, :1], data.x, data.y.to_numpy(), 5, np.random.default_rng(seed)
+):
+    i_step(*state, rng)
+    *state, theta = p_step(rng)
+    assert np.isclose(theta, expected), (
+        "Our two steps differ from plain.bda. Compare them."
+    )
+if seed == 9:  # about four Monte Carlo errors
+    assert abs(np.median(by_hand) - bda.estimate) < 0.2 * bda.se, (
+        "The medians should agree."
+    )
+    assert abs(by_hand.std() / bda.se - 1) < 0.1, "The spreads should agree."
+
+# %% tags=["hide-input", "slide"]
 ax = bp.plots.posterior(bda)
 grid = bda.estimate + np.linspace(-4, 4, 200) * bda.se
 ax.hist(by_hand, 30, density=True, histtype="step", color="grey", label="By hand")
@@ -251,21 +272,19 @@ found = bda.diagnostics
 Markdown(rf"""
 `bp.bda` ran {bda.chains} chains from scattered starts. Their R-hat is {found["r_hat"]:.2f}, and the
 {len(bda.draws):,} draws are worth about {round(found["ess"], -2):,.0f} independent ones. It warns
-unless R-hat is below 1.01 and that number is at least 400; [chapter 6](06_optimal_estimation.ipynb)
-explains both.
+unless R-hat is below 1.01 and that number is at least 400, as in chapter 7.
 
-How fast the chain forgets is governed by $\lambda$, the *fraction of missing information* on
-$\phi$. If the current $\phi_2^*$ is too high by some amount, the imputations carry that error into
-the completed data, and the next draw is on average too high by $\lambda$ times as much. Here
-$\lambda$ is {found["missing_information"]:.2f}. The library computes it beforehand, as
-`diagnostics["missing_information"]`, and uses it to choose the burn-in and how many steps to take
-between kept draws.
+How fast does the chain forget its past? Suppose that the current $\phi_2^*$ is too high. The
+imputations carry that error into the completed data, and so a fraction of it comes back in the next
+draw. That fraction, $\lambda$, is called the **fraction of missing information** on $\phi$. Here it
+is {found["missing_information"]:.2f}. The library works it out beforehand, and uses it to choose
+the burn-in and the number of steps between the draws that it keeps.
 """)
 
 # %% [markdown]
 # For an outcome with two values, `bp.bda` uses a logistic outcome model, and the I-step moves its
 # log odds by $-\phi_2^*$. Both ways of imputing rest on equation (10.2), which needs a logistic
-# response model, so `bp.bda` and `bp.fi` refuse any other.
+# response model. So `bp.bda` and `bp.fi` refuse any other.
 #
 # ## Where it breaks: a weak instrument
 #
@@ -273,27 +292,33 @@ between kept draws.
 # > intervals cover well, as [chapter 12](12_study_two.ipynb) confirms. This section is our own
 # > finding.
 #
-# Ordinary data augmentation is a *Gibbs sampler*: its two steps draw from the conditional
-# distributions of one joint posterior, and the chain converges to that posterior. Algorithm 11.1
-# has no such guarantee. Its P-step correlates the perturbation of $\phi$ with that of $\gamma$,
-# through $\hat\Sigma$. A draw that raises the respondents' mean tends to raise $\phi_2^*$ too. The
-# next I-step imputes from that raised mean, so the nonrespondents look higher, which pushes
-# $\phi_2$ back down. Some of the noise cancels, and the chain spreads too little.
-#
-# Exercise 11.4 works out how much, for a large sample with $\phi_2$ near zero. With $q$ the
-# nonresponse rate,
+# In ordinary data augmentation, both steps draw from one joint posterior, and theory promises that
+# the chain settles on that posterior. Algorithm 11.1 comes with no such promise, and we can see
+# where it might go wrong. Through $\hat\Sigma$, the P-step ties the perturbation of $\phi$ to that
+# of $\gamma$. A draw that raises the respondents' mean tends to raise $\phi_2^*$ too. The next
+# I-step imputes from that raised mean, so the nonrespondents look higher, and that pushes $\phi_2$
+# back down. Some of the noise cancels, and the chain spreads too little. Exercise 11.4 works out
+# how much.
+
+# %% [markdown] tags=["slide"]
+# Write $q$ for the nonresponse rate. In a large sample with $\phi_2$ near zero, the variance of the
+# chain's $\phi_2^*$ is only
 #
 # $$
-# \frac{\text{variance of } \phi_2^* \text{ in the chain}}{\text{sampling variance of } \hat\phi_2}
-# = 1 - \frac{2 q \lambda^2}{1 + \lambda}. \tag{11.2}
+# 1 - \frac{2 q \lambda^2}{1 + \lambda} \tag{11.2}
 # $$
 #
-# In this setting $\lambda$ is the share of the outcome's variance, given $x_1$, that the instrument
-# leaves unexplained. A strong instrument makes the shortfall negligible; a yes-or-no outcome, which
-# is hard to predict well, seldom has one. The argument also suggests a repair: draw the $\gamma$
-# part of $\eta^*$ independently of the rest, so that nothing cancels. That is `p_step="decoupled"`.
-# We test both claims on synthetic samples in which half respond, completely at random, so that
-# $q = 1/2$ and $\phi_2 = 0$. We weaken the instrument by lowering its slope.
+# times what it should be. A weak instrument makes $\lambda$ large, and the posterior too narrow.
+
+# %% [markdown]
+# In this setting, $\lambda$ is the share of the outcome's variance, given $x_1$, that the
+# instrument leaves unexplained. A yes-or-no outcome is hard to predict well, so its $\lambda$ is
+# seldom small.
+#
+# The argument also suggests a repair. If we draw the $\gamma$ part of $\eta^*$ independently of the
+# rest, nothing will cancel. That is `p_step="decoupled"`. Let us test both claims on synthetic
+# samples in which half respond, completely at random, so that $q = 1/2$ and $\phi_2 = 0$. We weaken
+# the instrument by lowering its slope.
 
 
 # %%
@@ -303,25 +328,31 @@ def halved(n, slope, rng):
     return bp.CrossSection(pd.DataFrame({"x": x, "y": y}), "y", "y")
 
 
+# %%
+def spread_ratios(made):
+    """Compare each posterior sd of phi_2 with FI's standard error."""
+    imputed = bp.fi(made, "x", rng=seed)
+    se = imputed.summary(nuisance=True).se["response:y"]
+    row = {"lambda": imputed.diagnostics["missing_information"]}
+    for kind in ["paper", "decoupled"]:
+        fit = bp.bda(made, "x", draws=draws, p_step=kind, rng=seed)
+        row[kind] = fit.draws["response:y"].std() / se
+    return row
+
+
 # %% tags=["warns"]
-ratios = {}
-for slope in [2, 1, 0.7, 0.45]:
-    made = halved(1000, slope, np.random.default_rng(2))
-    check = bp.fi(made, "x", rng=1)
-    se = check.summary(nuisance=True).se["response:y"]
-    ratios[check.diagnostics["missing_information"]] = {
-        kind: bp.bda(made, "x", p_step=kind, rng=1).draws["response:y"].std() / se
-        for kind in ["paper", "decoupled"]
-    }
-ratios = pd.DataFrame(ratios).T
+draws = 1000 if in_browser else 4000
+slopes = [2, 1, 0.7] if in_browser else [2, 1, 0.7, 0.45]
+weakening = [halved(1000, s, np.random.default_rng(seed + 3)) for s in slopes]
+ratios = pd.DataFrame(map(spread_ratios, weakening)).set_index("lambda")
 
 # %% [markdown]
-# The library notices the trouble: it compares the posterior standard deviation of the mean with
-# FI's sandwich, which the warning calls the linearisation standard error. It warns when the
-# posterior is clearly the narrower or $\lambda$ is high. The figure makes the same comparison for
+# The library has noticed the trouble. It compares the posterior standard deviation of the mean with
+# FI's sandwich, which the warning calls the linearisation standard error. It warns you when the
+# posterior is clearly narrower, or when $\lambda$ is high. The figure makes the same comparison for
 # $\phi_2$.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 lam = np.linspace(0, 1, 100)
 fig, ax = plt.subplots()
 ax.plot(lam, np.sqrt(1 - lam**2 / (1 + lam)), color="grey", label="Equation (11.2)")
@@ -341,31 +372,35 @@ plt.show()
 # curve falls from 1 to about 0.7 as missing information rises. Filled circles follow it down,
 # while open squares stay near 1. -->
 
-# %% [markdown]
-# Does it matter for the mean? We draw 200 samples of 500 units with a slope of 0.5, and count how
-# often each 95% interval holds the true mean of zero. This instrument explains a fifth of the
-# outcome's variance, so it easily passes the $F$ check of chapter 10. To save time, `bda_each` runs
-# one short chain on every sample at once, and we take the central 95% of its draws. With so weak an
-# instrument some FI fits ask for more imputations; we count them as they are.
+# %% tags=["prose"]
+count = 20 if in_browser else 200
+Markdown(f"""
+Does this matter for the mean? We draw {count} samples of 500 units with a slope of 0.5, and count
+how often each 95% interval holds the true mean of zero. This instrument explains a fifth of the
+outcome's variance, so it easily passes the $F$ check of chapter 10.
+""")
 
-# %% tags=["warns"]
-samples = [halved(500, 0.5, rng) for rng in np.random.default_rng(3).spawn(200)]
-limits = {"FI": [bp.fi(made, "x", rng=1).interval() for made in samples]}
+# %%
+streams = np.random.default_rng(seed + 4).spawn(count)
+samples = [halved(500, 0.5, rng) for rng in streams]
+limits = {"FI": [bp.fi(made, "x", rng=seed).interval() for made in samples]}
+
+# %% [markdown]
+# To save time, `bda_each` runs one short chain on every sample at once. We take the central 95% of
+# each chain's draws.
+
+
+# %%
+def central(chain):
+    stopped = isinstance(chain, bp.BpsError)  # which counts as a miss
+    return (np.nan, np.nan) if stopped else np.quantile(chain, [0.025, 0.975])
+
+
+# %%
+short = {"outcome_model": "x", "burn_in": 50, "draws": 600}
 for kind in ["paper", "decoupled"]:
-    chains = bda_each(
-        samples,
-        outcome_model="x",
-        burn_in=50,
-        draws=600,
-        rngs=range(200),
-        p_step=kind,
-    )
-    limits[f"BDA, {kind}"] = [
-        (np.nan, np.nan)  # a chain that stopped counts as a miss
-        if isinstance(chain, bp.BpsError)
-        else np.quantile(chain, [0.025, 0.975])
-        for chain in chains
-    ]
+    chains = bda_each(samples, rngs=range(count), p_step=kind, **short)
+    limits[f"BDA, {kind}"] = [central(chain) for chain in chains]
 
 # %% tags=["hide-input"]
 table = {}
@@ -381,75 +416,98 @@ for name, pairs in limits.items():
 table = pd.DataFrame(table).T.astype({"failed": int})
 table.round(3)
 
-# %% tags=["prose"]
+# %% tags=["check"]
 paper, mended = table.loc["BDA, paper"], table.loc["BDA, decoupled"]
-assert (
-    paper.coverage < mended.coverage and paper.median_length < mended.median_length
-)
-Markdown(rf"""
+if seed == 9 and not in_browser:
+    assert paper.coverage < mended.coverage, "Decoupling should raise the coverage."
+    assert paper.median_length < mended.median_length, (
+        "It should lengthen the intervals."
+    )
+
+# %% tags=["prose"]
+Markdown(f"""
 The paper's intervals are {1 - paper.median_length / table.median_length["FI"]:.0%} shorter than
-FI's and cover {paper.coverage:.1%} of the time, against {table.coverage["FI"]:.1%} for FI and
+FI's. They cover {paper.coverage:.1%} of the time, against {table.coverage["FI"]:.1%} for FI and
 {mended.coverage:.1%} for the decoupled P-step.
 """)
 
 # %% [markdown]
-# Decoupling helps, but it is no cure. Its argument holds only in large samples and near
-# $\phi_2 = 0$, and chains as short as these lose a little coverage besides. With a still weaker
-# instrument, or a small sample, either chain can run away:
-# extreme imputations make $\phi_2^*$ more extreme, until the completed outcomes separate
-# respondents from nonrespondents and the P-step has no root. `bp.bda` then raises an error. Its
-# default remains the paper's P-step. If it warns, use the decoupled one and compare the result with
-# FI.
+# Decoupling helps, but it is no cure. Its argument holds only in large samples and near $\phi_2 =
+# 0$. And with a still weaker instrument, or a small sample, either chain can run away. Extreme
+# imputations make $\phi_2^*$ more extreme, until the completed outcomes separate respondents from
+# nonrespondents and the P-step has no root. `bp.bda` then raises an error. Its default is the
+# paper's P-step. If it warns you, use the decoupled one and compare the result with FI.
 #
 # ## No instrument: sensitivity analysis
 #
 # > **Beyond the paper.** Every nonignorable method so far needs an instrument, and most surveys
 # > have none that a sceptic would accept.
-#
-# Without one, the data cannot tell us $\phi_2$. But for any value that we *assume*, they tell us
-# the rest. So fix $\phi_2 = c$, estimate $\theta$, and repeat over a range of $c$. The question
-# changes from "what is the mean?" to "how strongly would response have to depend on the outcome to
-# change our conclusion?"
-#
-# For a given $c$ we calibrate as Kott and Chang do, now on the covariates alone:
+
+# %% [markdown] tags=["slide"]
+# Without an instrument, the data cannot tell us $\phi_2$. But for any value that we *assume*, they
+# tell us the rest. So fix $\phi_2 = c$, estimate the mean, and repeat over a range of $c$. This is
+# a **sensitivity analysis**. It asks how strongly response would have to depend on the outcome to
+# change our conclusion.
+
+# %% [markdown]
+# For a given $c$ we calibrate as Kott and Chang do, but now on the covariates alone:
 #
 # $$
-# \sum_{i=1}^n \left\{ \frac{\delta_i}{\operatorname{expit}(\phi_1' x_i + c \, y_i)} - 1 \right\}
-# \hat\pi_i \, x_i = 0. \tag{11.3}
+# \begin{gathered}
+# w_i = \delta_i / \operatorname{expit}(\phi_1' x_i + c \, y_i), \\
+# \textstyle\sum_i (w_i - 1)\, \hat\pi_i \, x_i = 0.
+# \end{gathered} \tag{11.3}
 # $$
 #
 # The factor $\hat\pi_i$ is the probability fitted under missing at random. Any function of $x_i$
-# would be valid there; this one makes $c = 0$ reproduce PS exactly. We try it on the weight that
-# the NHEFS smokers gained between 1971 and 1982, with $c = 0.1$ per kilogram.
+# would be valid there, and we choose this one because it makes $c = 0$ reproduce PS exactly. Let us
+# try it on the weight that the NHEFS smokers gained, with $c = 0.1$ per kilogram.
 
 # %%
 people = bp.datasets.nhefs()
 nhefs = bp.CrossSection(people, "wt82_71", response="qsmk + sex + age + wt71")
 pi_hat = bp.ps(nhefs).response_probability.to_numpy()
-x = np.column_stack([np.ones(len(people)), stats.zscore(nhefs.covariates())])
-gain = people.wt82_71.fillna(0).to_numpy()
+known = np.column_stack([np.ones(len(people)), stats.zscore(nhefs.covariates())])
+weighed, gain = plain.observed(people.wt82_71.to_numpy())
 
-
-def weights(phi):
-    return nhefs.responded / expit(x @ phi + 0.1 * gain)
-
-
-phi = optimize.fsolve(lambda p: ((weights(p) - 1) * pi_hat) @ x, [3, 0, 0, 0, 0])
-
-# %% [markdown]
-# `bp.sensitivity` does this for each value, and adds the sandwich interval.
 
 # %%
-moved = bp.sensitivity(nhefs, coefficients=np.arange(-5, 6) / 50).summary()
-assert np.isclose(moved.estimate[0.1], np.average(gain, weights=weights(phi)), 1e-4)
-assert np.isclose(moved.se[0], bp.ps(nhefs).se)
-moved.loc[[-0.1, 0, 0.1]].round(2)
+def weights(phi):
+    return weighed / expit(known @ phi + 0.1 * gain)
+
+
+def imbalance(phi):
+    return ((weights(phi) - 1) * pi_hat) @ known
+
+
+# %%
+phi_1 = optimize.fsolve(imbalance, [3, 0, 0, 0, 0])
+assumed = np.average(gain, weights=weights(phi_1))
+print(f"mean gain {assumed:.2f} kg")
 
 # %% [markdown]
-# The middle row is the PS analysis, and the others move away from it in opposite directions.
+# `bp.sensitivity` does this for each value of $c$, and adds the sandwich interval.
 
-# %% tags=["hide-input"]
-ax = bp.sensitivity(nhefs, moved.index).plot()
+# %% tags=["slide"]
+curve = bp.sensitivity(nhefs, coefficients=np.arange(-5, 6) / 50)
+moved = curve.summary()
+moved.loc[[-0.1, 0, 0.1]].round(2)
+
+# %% tags=["check"]
+assert np.isclose(moved.estimate[0.1], assumed, 1e-4), (
+    "Did you change c in `weights`?"
+)
+assert np.isclose(moved.se[0], bp.ps(nhefs).se), "At c = 0 this should be PS."
+assert moved.lower.min() > 1.5, (
+    "The text says that every interval is well above zero."
+)
+
+# %% [markdown]
+# The last row is our own answer. The middle row is the PS analysis, and the other two move away
+# from it in opposite directions.
+
+# %% tags=["hide-input", "slide"]
+ax = curve.plot()
 ax.set(xlabel="Assumed c (log odds of response per kg)", ylabel="Mean gain (kg)")
 ax.set_xticks([-0.1, -0.05, 0, 0.05, 0.1])
 plt.show()
@@ -460,30 +518,27 @@ plt.show()
 # line from about 2.9 to 2.3 kilograms, inside a band that stays well above zero. -->
 
 # %% tags=["prose"]
-assert moved.lower.min() > 1.5
 Markdown(rf"""
-To judge the range, translate it. At its ends, two otherwise similar people whose gains differ by 10
-kg differ in their odds of response by a factor of $e^{{10 \times 0.1}} = {np.e:.1f}$. Even then the
-estimate stays between {moved.estimate.min():.1f} and {moved.estimate.max():.1f} kg, and no interval
-reaches below {moved.lower.min():.1f} kg. The finding that these smokers gained weight is robust,
-mainly because only {1 - nhefs.responded.mean():.0%} of the outcomes are missing.
+Is that range of $c$ wide enough? To judge, put it into words. At either end, two otherwise similar
+people whose gains differ by 10 kg differ in their odds of response by a factor of
+$e^{{10 \times 0.1}} = {np.e:.1f}$. Even then the estimate stays between {moved.estimate.min():.1f}
+and {moved.estimate.max():.1f} kg, and no interval reaches below {moved.lower.min():.1f} kg. So we
+can tell the sceptic that these smokers did gain weight. That is mainly because only
+{1 - nhefs.responded.mean():.0%} of the outcomes are missing.
 """)
 
 # %% [markdown]
-# Contrast a yes-or-no item from NHANES II, another American health survey: whether a person had a
-# high level of lead in the blood. The analysis uses the survey's weights, strata and clusters,
-# which [chapter 15](15_complex_surveys.ipynb) explains.
+# Things look different for a yes-or-no item from NHANES II, another American health survey. It
+# records whether a person had a high level of lead in the blood. We use the survey's weights,
+# strata and clusters, which [chapter 15](15_complex_surveys.ipynb) explains.
 
 # %%
-lead = bp.CrossSection(
-    bp.datasets.nhanes2(),
-    outcome="highlead",
-    response="C(region) + C(race) + highbp",
-    design=bp.Design(weights="finalwgt", strata="stratid", cluster="psuid"),
-)
+design = bp.Design(weights="finalwgt", strata="stratid", cluster="psuid")
+terms = "C(region) + C(race) + highbp"
+lead = bp.CrossSection(bp.datasets.nhanes2(), "highlead", terms, design=design)
 result = bp.sensitivity(lead, coefficients=np.arange(-5, 6) / 5)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 ax = result.plot()
 ax.set(xlabel="Assumed c (log odds ratio of response, high lead against not)")
 ax.set(ylabel="Proportion with high blood lead", ylim=0)
@@ -504,21 +559,21 @@ whether to take it, the whole curve belongs in the report.
 """)
 
 # %% [markdown]
-# Choose the range before seeing the curve, from what is known of the fieldwork, from a follow-up of
-# nonrespondents, or by comparison with the coefficients of observed covariates. Remember that each
-# interval is conditional on its $c$, and that the curve explores one kind of departure only: a
-# dependence that is linear in $y$ and the same for everyone.
+# Choose the range before you see the curve. You might base it on what you know of the fieldwork, on
+# a follow-up of nonrespondents, or on the coefficients of the covariates that you did observe.
+# Remember that each interval takes its $c$ to be true. And the curve explores just one kind of
+# departure: a dependence that is linear in $y$ and the same for everyone. In [chapter
+# 19](19_star.ipynb) we draw such a curve for real data where we know the answer.
 #
 # ## Summary
 #
 # - BDA alternates an I-step, which imputes from the tilted respondents' model, with a P-step, which
 #   is BPS on the completed data.
 # - Perturb a variance on the log scale, so that no draw can be negative.
-# - The fraction of missing information sets how slowly the chain forgets its past. When it is
-#   high, the paper's P-step also gives intervals that are too short; `bp.bda` warns, and offers a
-#   decoupled P-step.
-# - Without a credible instrument, report how the estimate moves with the assumed coefficient, using
-#   `bp.sensitivity`.
+# - When the fraction of missing information is high, the chain forgets slowly, and the paper's
+#   P-step gives intervals that are too short. `bp.bda` warns you, and offers a decoupled P-step.
+# - Without a credible instrument, use `bp.sensitivity` to report how the estimate moves with the
+#   assumed coefficient.
 #
 # ## Exercises
 
@@ -552,16 +607,23 @@ print(f"{(bda.draws['response:y'] < 0).mean():.3f}")
 
 
 # %%
-def one_step(tilt, seed):
-    rng = np.random.default_rng(seed)
-    return p_step(i_step(beta_hat, e[delta].var(), [0, tilt], rng), rng)[2][1]
+def one_step(tilt, stream):
+    rng = np.random.default_rng(stream)
+    i_step(beta_hat, sigma_hat, [0, tilt], rng)
+    _, _, phi, _ = p_step(rng)
+    return phi[-1]
 
 
-kept = np.mean([one_step(0, seed) - one_step(-0.4, seed) for seed in range(100)])
-assert abs(kept / 0.4 - bda.diagnostics["missing_information"]) < 0.05
-print(
-    f"{kept / 0.4:.2f} against lambda = {bda.diagnostics['missing_information']:.2f}"
-)
+# %%
+gaps = [one_step(0, stream) - one_step(-0.4, stream) for stream in range(100)]
+inherited = np.mean(gaps) / 0.4
+print(f"{inherited:.2f} against lambda = {found['missing_information']:.2f}")
+
+# %% tags=["check"]
+if seed == 9:
+    assert abs(inherited - found["missing_information"]) < 0.05, (
+        "The two should agree."
+    )
 
 # %% [markdown]
 # The two agree. After $k$ steps a fraction $\lambda^k$ is left, so a short burn-in is ample here,
@@ -577,10 +639,13 @@ print(
 # %% [markdown]
 # #### Solution
 
+
 # %%
-tipping = optimize.brentq(
-    lambda c: bp.sensitivity(lead, [c]).fits[0].estimate - 0.08, -1, 0, xtol=1e-4
-)
+def excess(c):
+    return bp.sensitivity(lead, [c]).fits[0].estimate - 0.08
+
+
+tipping = optimize.brentq(excess, -1, 0, xtol=1e-4)
 
 # %% tags=["prose"]
 Markdown(rf"""
@@ -612,21 +677,91 @@ and blood pressure. The interval's upper end reaches 8% sooner still.
 
 # %% [markdown]
 # Once the chain has settled, $d_t$ and $d_{t-1}$ have the same variance, $V$. Take the variance of
-# both sides. The only correlated terms have $\operatorname{Cov}(d_{t-1}, a_{t-1}) = q\lambda$, so
+# both sides. The only correlated terms are $d_{t-1}$ and $a_{t-1}$, whose covariance is $q\lambda$.
+# So
 #
 # $$
-# V = \lambda^2 V + 2q\lambda + (1 - q\lambda) + (1 - q)\lambda - 2q\lambda^2.
+# \begin{aligned}
+# V = {}& \lambda^2 V + 2q\lambda + (1 - q\lambda) \\
+# & + (1 - q)\lambda - 2q\lambda^2.
+# \end{aligned}
 # $$
 #
-# So $V = (1 + \lambda - 2q\lambda^2)/(1 - \lambda^2)$, and multiplying by $1 - \lambda$ gives
-# equation (11.2). Decoupling removes the covariance term, which leaves $V = 1/(1 - \lambda)$. A
-# simulation of the recursion confirms the algebra.
+# That gives $V = (1 + \lambda - 2q\lambda^2)/(1 - \lambda^2)$, and multiplying by $1 - \lambda$
+# gives equation (11.2). Decoupling removes the covariance term, which leaves $V = 1/(1 - \lambda)$.
+# We can check the algebra by running 20,000 copies of the recursion.
 
 # %%
-q, lam, rng = 0.5, 0.8, np.random.default_rng(5)
+q, lam, rng = 0.5, 0.8, np.random.default_rng(seed + 5)
 d, before = np.zeros((2, 20_000))
 for _ in range(60):
     a = rng.normal(0, np.sqrt(q * lam), d.size)
     r = rng.normal(0, np.sqrt(1 - q * lam + (1 - q) * lam), d.size)
     d, before = lam * d + a - before + r, a
 print(f"{d.var() * (1 - lam):.2f} against {1 - 2 * q * lam**2 / (1 + lam):.2f}")
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** R-hat is 1.00, and your BDA chains are worth thousands of independent draws.
+# Is the interval the right length?
+#
+# <details><summary>It is, since the chains have converged.</summary>
+#
+# **No.** They can all settle on a distribution that is too narrow.
+#
+# </details>
+# <details><summary>It may still be too short.</summary>
+#
+# **Yes.** With a weak instrument the paper's P-step cancels some of the noise. Look at the fraction
+# of missing information.
+#
+# </details>
+# <details><summary>It will be, if you run the chains for longer.</summary>
+#
+# **No.** More draws describe the same distribution more exactly. They do not widen it.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Why does the I-step draw each missing outcome at random, and not use its
+# expected value?
+#
+# <details><summary>Expected values would bias the mean.</summary>
+#
+# **No.** The filled-in mean was sound. Its standard error was not.
+#
+# </details>
+# <details><summary>Expected values would hide how unsure we are.</summary>
+#
+# **Yes.** The completed data would vary too little, and would look more informative than a full
+# response.
+#
+# </details>
+# <details><summary>Expected values are slower to compute.</summary>
+#
+# **No.** They are the means of the very normals that we draw from.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A sensitivity curve gives an estimate and an interval at each $c$. Which $c$
+# should you believe?
+#
+# <details><summary>The one with the shortest interval.</summary>
+#
+# **No.** Each interval takes its own $c$ to be true, so its length is no evidence for that $c$.
+#
+# </details>
+# <details><summary>Zero, since it reproduces PS.</summary>
+#
+# **No.** Zero is the assumption of missing at random, which is the very thing in doubt.
+#
+# </details>
+# <details><summary>The data cannot say.</summary>
+#
+# **Yes.** The range must come from what you know of the survey. The curve shows whether the choice
+# matters.
+#
+# </details>

@@ -14,30 +14,30 @@
 # # When response depends on the outcome: the paper's second study
 #
 # The last two chapters offered three ways to estimate a mean when the chance of answering depends
-# on the answer itself. Each reconstructs outcomes that nobody saw, which should make you
-# suspicious. Do they remove the bias? What do they cost in precision? And can their intervals be
-# believed when their models are a little wrong?
+# on the answer itself. Each claims to know something about outcomes that nobody saw, and that
+# should make you suspicious. Do they remove the bias? What do they cost in precision? And can you
+# believe their intervals when their models are a little wrong?
 #
-# [Sang and Kim](../book/bibliography.md#sangkim) answer with a second simulation. Here you will
-# predict its bias by hand, test the three methods' coverage live, and set a full-size reproduction
-# beside the paper's Tables 2 and 3. You will also see which feature of the design makes the
-# results so good, and what happens without it. The tools are those of
-# [chapter 5](05_study_one.ipynb).
+# [Sang and Kim](../book/bibliography.md#sangkim) answer with a second simulation. In this chapter
+# you will predict its bias by hand, test the three methods yourself, and set a full-size
+# reproduction beside the paper's Tables 2 and 3. You will also see which feature of the design
+# makes the results so good, and what happens without it. The tools are those of [chapter
+# 5](05_study_one.ipynb).
 #
 # > **Synthetic data.** Every sample in this chapter is simulated.
-#
-# This notebook also needs the `results/` folder beside it. It runs for a minute or two.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib", "results"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -58,6 +58,7 @@ from bpslib import simulation as sim
 
 bp.plots.use_style()
 COLOURS = bp.plots.COLOURS
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
 # ## The design of the study
@@ -99,13 +100,13 @@ COLOURS = bp.plots.COLOURS
 # outcome model is wrong under $m_2$ and $m_3$.
 #
 # **Performance measures.** Bias; coverage; and the *relative standard deviation*, which is the
-# spread of a method's estimates over that of the full-sample mean. A value of 1.10 says that
+# spread of a method's estimates divided by that of the full-sample mean. A value of 1.10 says that
 # nonresponse has made the estimate 10% noisier.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharex=True, figsize=(6.4, 3.2))
 for ax, name in zip(axes, ["m1", "m3"], strict=True):
-    data = sim.study_two("R1", name, rng=1)
+    data = sim.study_two("R1", name, rng=seed)
     seen, gone = data.dropna(), data[data.y.isna()]
     ax.scatter(seen.x, seen.y, s=6, color="0.2", label="respondents")
     ax.scatter(
@@ -126,43 +127,60 @@ plt.show()
 # %% [markdown]
 # ## How large is the problem?
 #
-# Before trusting a simulation, check it against something you can work out. The respondents' mean
-# settles at $E(\pi y)/E(\pi)$, so its bias is
+# Before you trust a simulation, check it against something that you can work out.
+
+# %% [markdown] tags=["slide"]
+# The respondents' mean settles at $E(\pi y)/E(\pi)$. So, as in chapter 1, its bias is
 #
 # $$
-# \frac{E(\pi y)}{E(\pi)} - \theta = \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}. \tag{12.1}
+# \frac{\operatorname{Cov}(\pi, y)}{E(\pi)}. \tag{12.1}
 # $$
-#
-# Both $x$ and $e$ are normal, so Gauss-Hermite quadrature gives these expectations with no random
-# numbers at all.
+
+# %% [markdown]
+# We can find these expectations with no random numbers at all. Both $x$ and $e$ are normal, so we
+# lay a grid over them, and give each point a share of the probability. *Gauss-Hermite quadrature*
+# chooses the points and their shares so that the sums are very nearly exact.
 
 # %%
-nodes, mass = special.roots_hermitenorm(60)
+nodes, shares = special.roots_hermitenorm(60)
 x, e = np.meshgrid(np.sqrt(0.5) * nodes, nodes)
-mass = np.outer(mass, mass) / mass.sum() ** 2
+mass = np.outer(shares, shares) / shares.sum() ** 2  # adds up to 1
+
+# %%
 means = {"m1": -1 + 2 * x, "m2": -1.25 + 2 * x + x**2 / 2, "m3": -1 + 8 * np.sin(x)}
 curves = {
     "R1": lambda y: special.expit(0.8 - 0.2 * y),
     "R2": lambda y: special.ndtr(0.5 - 0.1 * y),
 }
 
+
 # %%
+def bias_of_respondents(y, curve):
+    everyone = np.average(y, weights=mass)
+    return np.average(y, weights=mass * curve(y)) - everyone
+
+
+# %% tags=["slide"]
 exact = pd.Series(
     {
-        (response, name): np.average(m + e, weights=mass * curve(m + e)) + 1
-        for response, curve in curves.items()
-        for name, m in means.items()
+        (r, m): bias_of_respondents(means[m] + e, curves[r])
+        for r in curves
+        for m in means
     }
 )
 paper_cc = sim.published(2).bias.xs("CC", level="method")
-assert np.allclose(exact, paper_cc, atol=0.02)
 pd.DataFrame({"by hand": exact, "paper": paper_cc}).round(3)
+
+# %% tags=["check"]
+assert np.allclose(exact, paper_cc, atol=0.02), (
+    "These should be the paper's biases. Did you change `means` or `curves`?"
+)
 
 # %% tags=["prose"]
 Markdown(rf"""
 The calculation matches the paper's complete-case biases to within
 {(exact - paper_cc.to_numpy()).abs().max():.3f}. This also settles a doubt. The paper writes
-$x \sim N(0, 0.5)$ without saying whether 0.5 is a variance, and Exercise 12.1 shows that the
+$x \sim N(0, 0.5)$ without saying whether 0.5 is a variance, and exercise 12.1 shows that the
 other reading misses badly. The bias is largest under $m_3$, where $y$ varies most and so response
 does too.
 """)
@@ -170,9 +188,9 @@ does too.
 # %% [markdown]
 # ## A live test of coverage
 #
-# One replicate builds a sample with the outcome in the response formula, which tells `bpslib`
-# that nonresponse is nonignorable, and hands it to each method. To keep the chapter quick, BDA
-# takes 1,200 draws from short chains, where the paper runs one chain of 4,000 steps.
+# For each sample, we put the outcome into the response formula, which tells `bpslib` that
+# nonresponse is nonignorable. Then we hand the sample to each method. To keep the chapter quick,
+# BDA takes 1,200 draws from short chains, where the paper runs one chain of 4,000 steps.
 
 
 # %%
@@ -188,46 +206,59 @@ def analyse(rng, response, mean_function):
 
 
 # %% [markdown]
-# The bands are those of chapter 5: true coverage from 0.93 to 0.96 in a cell and from 0.94 to
-# 0.955 pooled, widened for the size of the run. The second line below raises an error if KC, FI
-# or BDA leaves any of them.
+# We judge coverage by the bands of chapter 5, which are widened to allow for the size of the run.
+# `check_coverage` stops with an error if KC, FI or BDA falls outside them, in any cell or over all
+# six together.
 
-# %%
-live = sim.run(analyse, 100, truth=-1, cells=sim.STUDY_TWO_CELLS, rng=1)
-checks = sim.check_coverage(live[live.method != "CC"])
-checks.loc["pooled"].round(3)
+# %% tags=["slide"]
+samples = 10 if in_browser else 100  # in each of the six cells
+live = sim.run(analyse, samples, truth=-1, cells=sim.STUDY_TWO_CELLS, rng=seed)
+adjusting = live[live.method != "CC"]
+pooled = sim.check_coverage(adjusting).loc["pooled"]
+pooled.round(3)
 
 # %% tags=["prose"]
-pooled = checks.loc["pooled"]
-bda_live = live[live.method == "BDA"]
-assert set(bda_live.warnings) <= {"", "ChainWarning"}
-Markdown(rf"""
-All three pass, on {pooled.replicates.iloc[0]:,} samples each. Chains this short can miss
-their convergence targets. About {(bda_live.warnings != "").mean():.0%} of the BDA fits warned of
-it, and they are counted with the rest.
-The pooled band reaches down to {pooled.lowest.iloc[0]:.3f}, so this run
-would catch a broken method and could miss a slightly optimistic one. The negative controls are
-sized to match: complete cases, and intervals shrunk by 30%.
+warned = live[live.method == "BDA"].warnings
+Markdown(f"""
+All three pass, on {pooled.replicates.iloc[0]:,} samples each. Chains this short can miss their
+targets for convergence. About {(warned != "").mean():.0%} of the BDA fits gave a warning, and we
+count them with the rest.
+
+The band reaches down to {pooled.lowest.iloc[0]:.3f}. So a run of this size would catch a broken
+method, but it could miss one that is only slightly optimistic. To make sure that the check can
+fail, we give it two sets of intervals that we know to be wrong.
 """)
 
 # %%
-controls = [live[live.method == "CC"], sim.shrink(live[live.method != "CC"], 0.7)]
-rejected = 0
-for control in controls:
+controls = {
+    "Complete cases": live[live.method == "CC"],
+    "Intervals shrunk by 30%": sim.shrink(adjusting, 0.7),
+}
+
+# %%
+rejected = []
+for name, control in controls.items():
     try:
         sim.check_coverage(control)
-    except AssertionError as error:
-        rejected += 1
-        print(*str(error).splitlines()[:2], sep="\n")
-assert rejected == 2
+    except AssertionError:
+        rejected.append(name)
+print("Rejected:", *rejected, sep="\n")
+
+# %% tags=["check"]
+if seed == 1 and not in_browser:
+    assert rejected == list(controls), "The check should reject both controls."
+    assert set(warned) <= {"", "ChainWarning"}, (
+        "BDA should warn only of short chains."
+    )
 
 # %% [markdown]
-# Both are rejected. For finer judgements we need the full-size study.
+# Those are our *negative controls*. For finer judgements we need the full-size study.
 #
 # ## The paper's tables at full size
 #
-# `make reproduce` runs the study with the paper's settings: 2,000 samples a cell, 20 imputations
-# for FI, and for BDA one chain that discards 2,000 steps and keeps the next 2,000.
+# `make reproduce` runs the study with the paper's settings. There are 2,000 samples in each cell.
+# FI takes 20 imputations, and BDA runs one chain that discards 2,000 steps and keeps the next
+# 2,000. The results are stored with the book, so we can read them in.
 
 # %%
 path = Path("results") / "study_two.csv.gz"
@@ -236,14 +267,16 @@ measures = sim.performance(full, benchmark="Full")
 figures = sim.compare(full)
 
 # %% [markdown]
-# The stored complete-case biases should match our quadrature, up to Monte Carlo error. They do,
-# which checks the generator and the bookkeeping together.
+# The stored complete-case biases should match our quadrature, up to Monte Carlo error. They do, and
+# that checks both the program that made the samples and the one that kept the score.
 
-# %%
+# %% tags=["check"]
 cc = measures.xs("CC", level="method")
-assert (abs(cc.bias - exact.to_numpy()) < 4 * cc.bias_mcse).all()
+assert (abs(cc.bias - exact.to_numpy()) < 4 * cc.bias_mcse).all(), (
+    "The stored biases differ from `exact`. Is this the book's results file?"
+)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 METHODS = ["Full", "CC", "KC", "FI", "BDA"]
 fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.2))
 for ax, name in zip(axes, ["m1", "m3"], strict=True):
@@ -320,24 +353,32 @@ $y$.
 """)
 
 # %% [markdown]
-# A ratio of standard deviations has a Monte Carlo error too. Its two parts come from the same
-# samples and rise and fall together, so the error is smaller than either part suggests. Here is
-# one entry by hand, with its error from the delta method.
+# Where does the Monte Carlo error of a ratio come from? Its two standard deviations are computed
+# from the same samples, so they rise and fall together, and the error is smaller than either would
+# suggest. Here is one entry by hand.
 
 # %%
 cell = full[(full.response == "R1") & (full.mean_function == "m1")]
 wide = cell.pivot(index="replicate", columns="method", values="estimate").dropna()
 ratio = wide.BDA.std() / wide.Full.std()
+
+# %%
+# Each sample moves the log of the ratio by half the difference of these squares.
 squares = (wide - wide.mean()) ** 2 / wide.var(ddof=0)
 error = ratio * ((squares.BDA - squares.Full) / 2).sem()
-
-stored = measures.loc["R1", "m1", "BDA"]
-assert np.allclose([ratio, error], [stored.relative_sd, stored.relative_sd_mcse])
 print(f"{ratio:.3f} ± {error:.3f}")
+
+# %% tags=["check"]
+stored = measures.loc["R1", "m1", "BDA"]
+assert np.allclose([ratio, error], [stored.relative_sd, stored.relative_sd_mcse]), (
+    "Our ratio differs from that of sim.performance. Is the cell still R1 m1?"
+)
+assert figures.agrees.all(), (
+    "A figure disagrees with the paper. Look for bold type."
+)
 
 # %% tags=["prose"]
 cover = figures.loc["coverage"]
-assert figures.agrees.all()
 Markdown(rf"""
 That is the first BDA entry of the table.
 
@@ -351,7 +392,7 @@ All six agree.
 > errors for KC and FI too, so the figure below shows all three.
 """)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots(figsize=(6.4, 3.2))
 ax.axhline(0.95, color="0.3", lw=0.8, ls="--")
 for shift, method, marker in [(-0.2, "KC", "o"), (0, "FI", "s"), (0.2, "BDA", "D")]:
@@ -372,7 +413,7 @@ plt.show()
 # rounded to two decimals. <!-- alt: Six groups of three points with error bars, all close to a
 # dashed line at 0.95. -->
 
-# %%
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, method in zip(axes, ["CC", "BDA"], strict=True):
     sim.zip_plot(cell, method, ax=ax)
@@ -387,13 +428,17 @@ plt.show()
 # %% [markdown]
 # ## The paper's claims
 
-# %% tags=["prose"]
-overall = sim.performance(full, by=[])
+# %% tags=["check"]
 relative = adjusted.relative_sd.unstack("method")
 apart = (relative.max(axis=1) - relative.min(axis=1)).max()
+assert apart < 0.03 and adjusted.bias.abs().max() < 0.03, (
+    "The text says that the three methods are alike, and nearly unbiased."
+)
+
+# %% tags=["prose"]
+overall = sim.performance(full, by=[])
 length = adjusted.length.unstack("method")
 right = measures.coverage.xs("BDA", level="method")
-assert apart < 0.03 and adjusted.bias.abs().max() < 0.03
 Markdown(rf"""
 **BDA performs like KC and FI.** *Confirmed.* All three are nearly unbiased, and in no cell do
 their relative standard deviations differ by more than {apart:.3f}. In cell R1 $m_1$ the BDA and
@@ -421,36 +466,48 @@ probit is very close to logit here, and a straight line captures most of each me
 # ## Where it breaks
 #
 # > **Beyond the paper.** The rest of this chapter changes the paper's design.
-#
+
+# %% [markdown] tags=["slide"]
 # Every cell of the study shares two pieces of luck. The instrument is *strong*, since $x$ explains
 # at least two thirds of the variance of $y$. And it is *valid*, since $x$ has no effect of its own
-# on response. Strength can be read from the data, and [chapter 20](20_when_to_trust.ipynb) shows
-# what a weak instrument does. Validity cannot, so it is the greater danger. Let us give $x$ a
-# direct effect $\kappa$ on response,
+# on response. You can read strength from the data, but you cannot read validity.
+
+# %% [markdown]
+# [Chapter 20](20_when_to_trust.ipynb) shows what a weak instrument does. Here we make it invalid,
+# by giving $x$ a direct effect $\kappa$ on response:
 #
 # $$
-# \pi = \operatorname{expit}(0.8 - 0.2y + \kappa x), \tag{12.2}
+# \pi = \operatorname{expit}(0.8 - 0.2y + \kappa x). \tag{12.2}
 # $$
 #
-# and analyse the data as before. We use KC and FI, since BDA follows FI so closely and costs more.
+# We analyse the data as before, with KC and FI. We leave out BDA, since it follows FI so closely
+# and costs more.
+
+
+# %%
+def leaky_survey(rng, kappa, n=500):
+    data = sim.study_two("R1", "m1", n=n, rng=rng)
+    chance = special.expit(0.8 - 0.2 * data.y_full + kappa * data.x)
+    return data.assign(y=data.y_full.where(rng.random(n) < chance))
 
 
 # %%
 def leaky(rng, kappa):
-    data = sim.study_two("R1", "m1", rng=rng)
-    chance = special.expit(0.8 - 0.2 * data.y_full + kappa * data.x)
-    data["y"] = data.y_full.where(rng.random(500) < chance)
-    sample = bp.CrossSection(data, outcome="y", response="y")
+    sample = bp.CrossSection(leaky_survey(rng, kappa), outcome="y", response="y")
     return {
         "KC": lambda: bp.kc(sample, instruments="x"),
         "FI": lambda: bp.fi(sample, outcome_model="x", imputations=20, rng=rng),
     }
 
 
+# %%
+count = 25 if in_browser else 150
 effects = {"kappa": [0, 0.5, 1, 1.5]}
-broken = sim.performance(sim.run(leaky, 150, truth=-1, cells=effects, rng=2))
+broken = sim.performance(
+    sim.run(leaky, count, truth=-1, cells=effects, rng=seed + 1)
+)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.0))
 for ax, measure, aim in zip(axes, ["bias", "coverage"], [0, 0.95], strict=True):
     ax.axhline(aim, color="0.3", lw=0.8, ls="--")
@@ -464,22 +521,31 @@ axes[0].legend()
 plt.show()
 
 # %% [markdown]
-# **Figure.** An invalid instrument, in 150 synthetic samples for each value of $\kappa$. Bars are
+# **Figure.** An invalid instrument, in synthetic samples at each value of $\kappa$. Bars are
 # two Monte Carlo errors. <!-- alt: As the direct effect grows from 0 to 1.5, the bias of both
 # methods falls steadily below zero and their coverage drops well below 0.95. -->
 
-# %% tags=["prose"]
+# %% tags=["check"]
 worst = broken.loc[1.5]
-assert (worst.coverage < sim.coverage_band(150)[0]).all() and (worst.bias < 0).all()
-assert worst.warned["FI"] < 150 * (1 - worst.coverage["FI"]) / 2
+if seed == 1 and not in_browser:
+    assert (worst.coverage < sim.coverage_band(count)[0]).all(), (
+        "Coverage should fail."
+    )
+    assert (worst.bias < 0).all(), "The text says that the estimates are too low."
+    assert worst.warned["FI"] < count * (1 - worst.coverage["FI"]) / 2, (
+        "The text says that most misses come with no warning."
+    )
+
+# %% tags=["prose"]
 Markdown(rf"""
-At $\kappa = 1.5$, FI has a bias of ${worst.bias["FI"]:.2f}$ and covers
-{worst.coverage["FI"]:.0%} of the time. Only {worst.warned["FI"]:.0f} of its 150 fits warn, and no
-check of the library's looks for this fault. The methods see that units
-with large $x$ respond more. Their model lets $x$ act only through $y$, so they conclude that
-large outcomes respond more, and correct in the wrong direction. Whether an instrument is valid is
-a judgement about the survey. Where you doubt it, report a sensitivity analysis, as in
-[chapter 11](11_data_augmentation.ipynb).
+At $\kappa = 1.5$, FI has a bias of ${worst.bias["FI"]:.2f}$, and covers {worst.coverage["FI"]:.0%}
+of the time. Only {worst.warned["FI"]:.0f} of its {count} fits warn, and none of the library's
+checks looks for this fault.
+
+What went wrong? The methods see that units with large $x$ respond more. Their model lets $x$ act
+only through $y$, so they conclude that units with large outcomes respond more, and they correct in
+the wrong direction. Whether an instrument is valid is a judgement about the survey. If you doubt
+it, report a sensitivity analysis, as in [chapter 11](11_data_augmentation.ipynb).
 """)
 
 # %% [markdown]
@@ -506,13 +572,13 @@ a judgement about the survey. Where you doubt it, report a sensitivity analysis,
 
 # %%
 narrow = np.sqrt(0.5) * x  # standard deviation 0.5
-y = -1 + 8 * np.sin(narrow) + e
-other = np.average(y, weights=mass * curves["R1"](y)) + 1
+other = bias_of_respondents(-1 + 8 * np.sin(narrow) + e, curves["R1"])
 mean_m2 = np.average(-1.25 + 2 * narrow + narrow**2 / 2, weights=mass)
-assert abs(other - paper_cc["R1", "m3"]) > 0.3
-print(
-    f"bias {other:.2f} (paper {paper_cc['R1', 'm3']}); mean under m2 {mean_m2:.3f}"
-)
+print(f"bias {other:.2f}, and in the paper {paper_cc['R1', 'm3']}")
+print(f"mean under m2 {mean_m2:.3f}")
+
+# %% tags=["check"]
+assert abs(other - paper_cc["R1", "m3"]) > 0.3, "This reading should miss badly."
 
 # %% [markdown]
 # The bias is far from the published one. And the constant $-1.25$ in $m_2$ gives a mean of $-1$,
@@ -536,8 +602,12 @@ print(
 # %%
 variance = pd.Series({k: np.sum(mass * (m + e + 1) ** 2) for k, m in means.items()})
 rule = -0.2 * (1 - curves["R1"](-1)) * variance
-assert np.allclose(rule, exact["R1"], rtol=0.1)
 pd.DataFrame({"variance": variance, "rule": rule, "exact": exact["R1"]}).round(3)
+
+# %% tags=["check"]
+assert np.allclose(rule, exact["R1"], rtol=0.1), (
+    "The rule should be within a tenth."
+)
 
 # %% [markdown]
 # It is within a tenth in each. The bias grows with the *variance* of $y$ and the standard error
@@ -562,8 +632,12 @@ shift = pd.DataFrame(
     {"predicted": cc.bias / cc.sd, "n = 2,000": 2 * cc.bias / cc.sd}
 )
 predicted = special.ndtr(1.96 - shift) - special.ndtr(-1.96 - shift)
-assert np.allclose(predicted["predicted"], cc.coverage, atol=0.04)
 predicted.assign(stored=cc.coverage).round(2)
+
+# %% tags=["check"]
+assert np.allclose(predicted["predicted"], cc.coverage, atol=0.04), (
+    "The formula should predict the stored coverages."
+)
 
 # %% [markdown]
 # Four times the units halve $s$ and leave $b$ alone, so coverage collapses. A large survey needs
@@ -585,10 +659,8 @@ predicted.assign(stored=cc.coverage).round(2)
 # nonrespondents with the same $x$, and its model can explain that only by $\phi_2 = 0$.
 
 # %%
-rng = np.random.default_rng(3)
-big = sim.study_two("R1", "m1", n=20_000, rng=rng)
-chance = special.expit(0.8 - 0.2 * big.y_full + 0.4 * big.x)
-big["y"] = big.y_full.where(rng.random(len(big)) < chance)
+rng = np.random.default_rng(seed + 2)
+big = leaky_survey(rng, kappa=0.4, n=20_000)
 fit = bp.fi(bp.CrossSection(big, "y", "y"), "x", imputations=20, rng=rng)
 print(f"mean of all outcomes: {big.y_full.mean():.3f}")
 fit.summary(nuisance=True).loc[["y", "response:y"]].round(3)
@@ -597,3 +669,65 @@ fit.summary(nuisance=True).loc[["y", "response:y"]].round(3)
 # FI finds almost no dependence on the outcome, and its estimate stays too low. The observed data
 # look just like a survey with nonresponse completely at random and a slightly lower mean, so no
 # test could tell the two apart.
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** KC, FI and BDA give nearly the same answer on your survey. Is your instrument
+# valid?
+#
+# <details><summary>It is, since three methods agree.</summary>
+#
+# **No.** All three assume that it is, so an invalid one misleads them together.
+#
+# </details>
+# <details><summary>Their agreement does not tell you.</summary>
+#
+# **Yes.** KC and FI went wrong side by side when the instrument affected response.
+#
+# </details>
+# <details><summary>It is, provided that none of them warns.</summary>
+#
+# **No.** Hardly any of the biased fits in this chapter gave a warning.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** You quadruple the size of a survey with nonignorable nonresponse. What happens
+# to the coverage of the complete-case interval?
+#
+# <details><summary>It rises towards 95%.</summary>
+#
+# **No.** That happens only when the estimate is aimed at the truth.
+#
+# </details>
+# <details><summary>It stays the same.</summary>
+#
+# **No.** The bias stays the same, but the interval around it halves.
+#
+# </details>
+# <details><summary>It falls.</summary>
+#
+# **Yes.** A shorter interval around the same wrong value misses more often.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** FI covered well here with a wrong outcome model. What may you conclude?
+#
+# <details><summary>That it survives mistakes as mild as these.</summary>
+#
+# **Yes.** A straight line captured most of each curve, and the instrument was strong and valid.
+#
+# </details>
+# <details><summary>That its outcome model does not matter.</summary>
+#
+# **No.** A simulation speaks only for the cases that it tried.
+#
+# </details>
+# <details><summary>That it is doubly robust.</summary>
+#
+# **No.** It needs its response model even when its outcome model is right.
+#
+# </details>

@@ -18,8 +18,8 @@
 # before?" And from the back, "Why not just use multiple imputation, or the bootstrap?"
 #
 # We take the questions in turn, and run each rival on the same data as BPS. By the end you will be
-# able to code all of them in a few lines, and to say when one of them is the better choice. Sometimes
-# it is! You need only chapters 1 to 3.
+# able to code all of them in a few lines, and to say when one of them is the better choice.
+# Sometimes it is! You need only chapters 1 to 3.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.

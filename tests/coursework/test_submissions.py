@@ -1,4 +1,4 @@
-"""Reading what was handed in, and writing gradebooks. No code is run, and students are synthetic."""
+"""Reading what was handed in, and writing gradebooks. No code runs, and students are synthetic."""
 
 import io
 import json
@@ -112,7 +112,8 @@ def test_a_doubt_is_reported_and_not_guessed(collect):
     [
         (
             "Student {}_{}_assignsubmission_file/a.ipynb",
-            'Identifier,"Full name","ID number"\nParticipant 1,Student A,007\nParticipant 2,Student B,008',
+            'Identifier,"Full name","ID number"\n'
+            "Participant 1,Student A,007\nParticipant 2,Student B,008",
             None,
         ),
         (
