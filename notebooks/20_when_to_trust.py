@@ -16,13 +16,12 @@
 # Your survey has 100 units, a third of them answered, and a few answers are very large. The
 # software prints a 95% interval all the same. How often is such an interval right?
 #
-# The paper's studies have 500 units, moderate weights and a response model that is right or nearly
-# so. This chapter takes those comforts away, one at a time. By its end you will be able to correct
-# an interval for a small sample, to recognise the troubles that no correction mends, and to say
-# which of them the data can reveal.
+# The paper's studies have 500 units, moderate weights, and a response model that is right or nearly
+# so. In this chapter we take those comforts away, one at a time. By the end you will be able to
+# correct an interval for a small sample, to recognise the troubles that no correction mends, and to
+# say which of them the data can reveal.
 #
-# > **Beyond the paper.** All of this chapter is our own, and all its data are synthetic. The
-# > notebook also needs the `results/` folder beside it, which holds the larger simulations.
+# > **Beyond the paper.** All of this chapter is our own, and all its data are synthetic.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
@@ -51,16 +50,18 @@ from IPython.display import Markdown
 from scipy import stats
 
 import bpslib as bp
+from bpslib import plain
 from bpslib import simulation as sim
 from bpslib.plots import COLOURS
 from bpslib.simulation.limits import scenarios
 
 bp.plots.use_style()
+seed = 1  # change it, and run the chapter again
 
 # %% [markdown]
 # ## The experiment
 #
-# We ask how often nominal 95% intervals for a mean hold the truth, and how long they are, in eight
+# How often does a 95% interval for a mean hold the truth, and how long is it? We ask that in eight
 # scenarios. The first three come from [study one](05_study_one.ipynb).
 #
 # | Scenario | Population | What varies |
@@ -74,13 +75,16 @@ bp.plots.use_style()
 # | wrong | The response model lacks a term | $n$, and the model |
 # | instrument | Response depends on $y$ | The instrument's strength |
 #
-# The rival is the **bootstrap**: resample the units 399 times, refit the response model and the PS
-# mean each time, and keep the central 95%. BPS and OBPS take 2,000 draws. "Full" is the ordinary
-# interval that we would have if everyone had answered. The results of all eight scenarios are
-# stored, and `python -m bpslib.simulation.limits --output notebooks/results/limits` makes them
-# again.
+# We also run a rival, the **bootstrap**. It draws a new sample from our own units, with
+# replacement, and works out the PS mean again, response model and all. It does that 399 times, and
+# keeps the central 95% of the answers. BPS and OBPS take 2,000 draws. "Full" is the ordinary
+# interval that we would have if everyone had answered.
+#
+# These runs are too long to wait for, so their results are stored with the book. Changing the seed
+# will change only the smaller experiments that we run as we go.
 
-# %%
+# %% tags=["hide-input"]
+# python -m bpslib.simulation.limits --output notebooks/results/limits remakes these.
 names = ["paper", "easy", "hard", "heavy", "skewed", "rare", "wrong", "instrument"]
 files = {name: Path("results") / "limits" / f"{name}.csv.gz" for name in names}
 runs = {name: sim.read_results(path) for name, path in files.items()}
@@ -93,13 +97,15 @@ for run in runs.values():
 # %% tags=["prose"]
 minutes = sum(sim.read_record(path)["cpu_seconds"] for path in files.values()) / 60
 Markdown(f"""
-That is {sum(map(len, runs.values())):,} intervals, and {minutes:.0f} minutes of one processor. PS
-and OPS meet 1,000 samples in most cells, so a coverage near 95% has a Monte Carlo error of
-{100 * np.sqrt(0.95 * 0.05 / 1000):.1f} points. The three methods that draw are costlier.
-Except in the scenarios *paper* and *hard*, they meet only the first samples, typically 250, for
-an error of {100 * np.sqrt(0.95 * 0.05 / 250):.1f}. **Methods are therefore compared only on samples
-that they share.** A fit that fails counts as a miss. Lengths are medians, since a few intervals
-are enormous.
+The folded cell reads them into `runs`, with a data frame for each scenario. There are
+{sum(map(len, runs.values())):,} intervals, which took {minutes:.0f} minutes of one processor.
+
+PS and OPS were run on 1,000 samples in most cells, so a coverage near 95% has a Monte Carlo error
+of {100 * np.sqrt(0.95 * 0.05 / 1000):.1f} points. The three methods that take draws cost more.
+Outside the scenarios *paper* and *hard* we ran them only on the first samples, typically 250, which
+gives an error of {100 * np.sqrt(0.95 * 0.05 / 250):.1f}. So **we compare methods only on the samples
+that they share.** A fit that fails counts as a miss. We report median lengths, since a few
+intervals are enormous.
 """)
 
 # %% [markdown]
@@ -108,56 +114,65 @@ are enormous.
 # Here is one small sample of the hard scenario.
 
 # %%
-data = sim.study_one("R2", "m2", n=150, rng=1)
+n = 150
+data = sim.study_one("R2", "m2", n=n, rng=seed)
 sample = bp.CrossSection(data, outcome="y", response="x1 + x2")
-plain = bp.ps(sample)
-plain
+usual = bp.ps(sample)
+usual
+
+# %% [markdown] tags=["slide"]
+# The interval rests on $\hat\Sigma$, the mean of $u_i u_i'$, and in a small sample that has two
+# faults. It is **too small**, because we work out $u_i$ at an estimate that unit $i$ has pulled
+# towards itself. And it is **noisy**, because a few units with large weights and large outcomes
+# supply most of it. The normal distribution allows for neither.
 
 # %% [markdown]
-# Its interval rests on $\hat\Sigma$, the mean of $u_i u_i'$, which has two faults. It is **too
-# small**, because $u_i$ is evaluated at an estimate that unit $i$ has pulled towards itself. And it
-# is **noisy**, because a few units with large weights and large outcomes supply most of it. The
-# normal distribution of $\eta$ allows for neither.
-#
 # ### Leverage
 #
-# To remove a unit's pull, leave it out. Let $A_i$ be the derivative of $u_i$, so that $A$ is the
-# mean of the $A_i$. At $\hat\zeta$ the other units' contributions add up to $-u_i$, and their
-# derivatives to $nA - A_i$. One Newton step on their equations thus moves the estimate by
+# A unit's pull on the estimate is called its **leverage**. To remove that pull, we can leave the
+# unit out. Let $A_i$ be the derivative of $u_i$, so that $A$ is the mean of the $A_i$. At
+# $\hat\zeta$ the other units' contributions add up to $-u_i$, and their derivatives add up to $nA -
+# A_i$. So one Newton step on their equations moves the estimate by
 #
 # $$
 # \Delta_i = (nA - A_i)^{-1} u_i. \tag{20.1}
 # $$
 #
-# The sandwich is $\sum_i \Delta_i \Delta_i'$ with $A_i$ neglected. Keeping it gives the *one-step
-# jackknife*, which in a linear regression is the covariance known as HC3. Equivalently, replace
-# each $u_i$ in $\hat\Sigma$ by $\tilde u_i = nA\Delta_i$; in that form BPS can use it too. We need
-# the contributions of [chapter 2](02_propensity_weighting.ipynb), and each one's derivative.
+# The sum of $\Delta_i \Delta_i'$ is a variance, called the *one-step jackknife*. If you neglect
+# $A_i$ it is just the sandwich, and in a linear regression it is the covariance known as HC3. BPS
+# can use it too, by putting $nA\Delta_i$ in place of each $u_i$ in $\hat\Sigma$.
+#
+# Let us work it out. We need the contributions of [chapter 2](02_propensity_weighting.ipynb), and
+# the derivative of each.
 
 # %%
-x = np.column_stack([np.ones(150), data.x1, data.x2])
-delta, pi = sample.responded, plain.response_probability.to_numpy()
-v = delta / pi * (data.y.fillna(0).to_numpy() - plain.estimate)
-u = np.column_stack([x * (delta - pi)[:, None], v])
-
-# %%
-slopes = np.zeros((150, 4, 4))
-slopes[:, :3, :3] = -np.einsum("i,ij,ik->ijk", pi * (1 - pi), x, x)
-slopes[:, 3, :3] = -x * (v * (1 - pi))[:, None]
-slopes[:, 3, 3] = -(delta / pi)
+x = np.column_stack([np.ones(n), data.x1, data.x2])
+units, estimate = plain.ps_equations(x, data.y.to_numpy())
+u = units(estimate)
+# slopes[i] is A_i, the matrix of derivatives of unit i's four contributions
+slopes = plain.derivative(lambda zeta: units(zeta).ravel(), estimate).reshape(n, 4, 4)
 
 # %% [markdown]
-# The last element of each $\Delta_i$ is the change in the mean. We find it with and without $A_i$,
-# and also the slow way, by really dropping each unit and fitting again.
+# The last element of each $\Delta_i$ is the change in the mean. We find it without $A_i$ and with
+# it.
 
 # %%
-total = slopes.sum(axis=0)
-linear = np.linalg.solve(total, u.T)[3]
-one_step = np.linalg.solve(total - slopes, u[:, :, None])[:, 3, 0]
-dropped = [bp.CrossSection(data.drop(i), "y", "x1 + x2") for i in data.index]
-refitted = np.array([bp.ps(rest).estimate for rest in dropped]) - plain.estimate
+total = slopes.sum(axis=0)  # n A
+linear = np.linalg.solve(total, u.T)[-1]
+one_step = np.linalg.solve(total - slopes, u[:, :, None])[:, -1, 0]
 
-# %% tags=["hide-input"]
+# %% [markdown]
+# Which is nearer the mark? We can find out the slow way, by really dropping each unit and fitting
+# again.
+
+# %%
+def without(i):
+    return plain.ps(np.delete(x, i, axis=0), np.delete(data.y.to_numpy(), i))[0]
+
+
+refitted = np.array([without(i) for i in range(n)]) - usual.estimate
+
+# %% tags=["hide-input", "slide"]
 fig, ax = plt.subplots()
 ax.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=1)
 ax.plot(refitted, linear, "o", color=COLOURS["Full"], mfc="white", label="Sandwich")
@@ -176,56 +191,65 @@ plt.show()
 # %% [markdown]
 # ### A t distribution
 #
-# A variance estimated from few units calls for a $t$ distribution. Satterthwaite's rule gives it
-# the degrees of freedom of a chi-square that is as noisy, $\nu = 2V^2 / \operatorname{Var}(V)$. Our
-# variance is $V = \sum_i \Delta_i^2$ for the target, a sum of nearly independent terms, so
+# Now for the noise. When a variance is estimated from few units, we use a $t$ distribution in place
+# of the normal. How many degrees of freedom should it have? Satterthwaite's rule takes those of a
+# chi-square that is just as noisy, $\nu = 2V^2 / \operatorname{Var}(V)$. For the target our
+# variance is $V = \sum_i \Delta_i^2$, which is a sum of nearly independent terms, so
 #
 # $$
-# \nu = \frac{2 \left(\sum_i \Delta_i^2\right)^2}{\sum_i (\Delta_i^2 - V/n)^2}. \tag{20.2}
+# \nu = \frac{2 V^2}{\sum_i (\Delta_i^2 - V/n)^2}. \tag{20.2}
 # $$
 #
-# This is about $n$ if the influences are normal, and about 2 if one unit dominates. PS then takes
-# a $t$ quantile, and BPS multiplies each $\eta^*$ by $\sqrt{\nu / \chi^2_\nu}$. The argument
-# `correction` of `bp.ps`, `bp.bps`, `bp.ops` and `bp.obps` applies either idea or both.
+# This is about $n$ if the influences are normal, and about 2 if one unit dominates.
 
 # %%
-se = np.sqrt((one_step**2).sum())
-nu = 2 * se**4 / (150 * np.var(one_step**2))
+se = np.sqrt(np.sum(one_step**2))
+nu = 2 * se**4 / (n * np.var(one_step**2))
+lower, upper = stats.t.interval(0.95, nu, usual.estimate, se)
+print(f"{nu:.1f} degrees of freedom, interval {lower:.3f} to {upper:.3f}")
+
+# %% [markdown]
+# In `bpslib`, the argument `correction` applies either idea or both. PS then takes a $t$ quantile,
+# and BPS multiplies each $\eta^*$ by a random $\sqrt{\nu / \chi^2_\nu}$.
+
+# %% tags=["slide"]
 mended = bp.ps(sample, correction="leverage+t")
-assert np.isclose(plain.se, np.sqrt((linear**2).sum()))
-assert np.allclose(
-    mended.interval(), stats.t.interval(0.95, nu, plain.estimate, se)
-)
 mended
 
+# %% tags=["check"]
+assert np.isclose(usual.se, np.linalg.norm(linear)), (
+    "Without A_i, equation (20.1) should give the sandwich. Is `x` the same model?"
+)
+assert np.allclose(mended.interval(), [lower, upper]), (
+    "Our interval differs from the library's. Is the correction 'leverage+t'?"
+)
+
 # %% tags=["prose"]
-growth = np.ptp(mended.interval()) / np.ptp(plain.interval()) - 1
-Markdown(rf"""
-The estimate stays where it was. The standard error rises from {plain.se:.2f} to {se:.2f}, beside
-{np.linalg.norm(refitted):.2f} from the {len(data)} real refits. The variance has only {nu:.0f}
-degrees of freedom, and in all the interval grows by {growth:.0%}.
+growth = np.ptp(mended.interval()) / np.ptp(usual.interval()) - 1
+Markdown(f"""
+That is our interval. The estimate stays where it was, and the standard error rises from
+{usual.se:.2f} to {se:.2f}. The {n} real refits give {np.linalg.norm(refitted):.2f}. With its
+{nu:.0f} degrees of freedom, the interval grows by {growth:.0%} in all.
 """)
 
 # %% [markdown]
-# For OPS the step also leaves the unit out of the weight matrix, whose own noise the usual formula
-# ignores. OBPS stretches its draws to match, so our simulations run one chain for all its variants.
-# The library refuses a correction for a `Design`, whose
-# units are not independent, and for a `Quantile`, which has no derivative.
+# The same argument works for `bp.ops` and `bp.obps`. There the step also leaves the unit out of the
+# weight matrix, whose own noise the usual formula ignores. The library refuses a correction for a
+# `Design`, whose units are not independent, and for a `Quantile`, which has no derivative.
 #
 # ## Does the correction help?
 #
-# Any longer interval covers more often, so we fixed a rule before the run. A correction
-# *measurably helps* a method if both of these hold.
+# Any longer interval covers more often, so we fixed a rule before the run. We say that a correction
+# *helps* a method if both of these hold.
 #
-# 1. In the paper's cells, or in the easy and hard cells with $n \le 200$, pooled coverage rises by
-#    at least half a point and by three standard errors, and ends nearer to 95%.
+# 1. In the paper's cells, or in the easy and hard cells with $n \le 200$, the pooled coverage rises
+#    by at least half a point and by three standard errors, and it ends nearer to 95%.
 # 2. In the easy cell with $n = 500$, the median interval grows by less than 5%.
 #
-# Each sample is analysed both ways, so the error of a gain comes from the paired differences. It
-# is far smaller than the error of either coverage.
+# We analyse each sample both with and without the correction. So the Monte Carlo error of a gain
+# comes from the differences within pairs, and it is far smaller than the error of either coverage.
 
-
-# %%
+# %% tags=["hide-input"]
 def paired(run, method, correction):
     """Coverage before and after, and the gain's standard error, in points."""
     before, after = (
@@ -241,7 +265,6 @@ def paired(run, method, correction):
             "longer": after.length.median() / before.length.median() - 1,
         }
     )
-
 
 # %% tags=["hide-input"]
 methods, corrections = ["PS", "BPS", "OPS", "OBPS"], ["leverage", "t", "leverage+t"]
@@ -264,7 +287,7 @@ passes = {
 }
 gains["paper"].round(1).assign(helps=passes["paper"])
 
-# %% tags=["prose"]
+# %% tags=["check"]
 study = sim.read_results(Path("results") / "study_one_covariance_1.csv.gz")
 same = study.query("mean_function == 'm2' and response != 'R2'")
 larger = 100 * sim.performance(same, by=[])
@@ -275,73 +298,88 @@ assert np.ptp(larger.coverage) < 1 and larger.coverage.max() < 94.5, (
 assert g.gain[["OPS", "OBPS"]].min() > g.gain[["PS", "BPS"]].max(), (
     "The text says that leverage does most for the optimal methods."
 )
+
+# %% tags=["prose"]
 Markdown(f"""
-These are the paper's cells, in per cent; `longer` is the growth of the median interval. In this
-run the optimal methods start a little lower than the other two, but a larger run does not bear
-that out. The stored results of [study one](05_study_one.ipynb) have
-{same.method.eq("PS").sum():,} other samples from these three cells. On those, PS covers
-{larger.coverage["PS"]:.1f}%, BPS {larger.coverage["BPS"]:.1f}%, OPS {larger.coverage["OPS"]:.1f}%
-and OBPS {larger.coverage["OBPS"]:.1f}%, each with a Monte Carlo error of
-{larger.coverage_mcse.max():.1f} points. So all four methods fall short, and by about the same
+These are the paper's cells. The table gives the coverage before and after each correction, in per
+cent, and `longer` is the growth of the median interval. In this run the optimal methods start a
+little lower than the other two, but a larger run does not bear that out. The stored results of
+[study one](05_study_one.ipynb) have {same.method.eq("PS").sum():,} other samples from these three
+cells. On those, PS covers {larger.coverage["PS"]:.1f}%, BPS {larger.coverage["BPS"]:.1f}%, OPS
+{larger.coverage["OPS"]:.1f}% and OBPS {larger.coverage["OBPS"]:.1f}%, each with a Monte Carlo error
+of {larger.coverage_mcse.max():.1f} points. So all four methods fall short, and by about the same
 amount.
 
 Where they differ is in what the correction does for them. Leverage adds {g.gain["PS"]:.1f} points
 to the coverage of PS and {g.gain["OPS"]:.1f} to that of OPS, whose intervals become
 {g.longer["OPS"]:.0f}% longer. The $t$ distribution alone does little at $n = 500$.
 
-Now the small samples. There BPS and OBPS meet fewer of the easy ones than PS and OPS do, so read
-along rows and not down columns.
+Now for the small samples. BPS and OBPS were run on fewer of the easy ones than PS and OPS were, so
+read along the rows and not down the columns.
 """)
 
 # %%
 gains["small"].round(1).assign(helps=passes["small"])
 
-# %% tags=["prose"]
+# %% tags=["check"]
 helps, g = passes["paper"] | passes["small"], gains["small"]
-assert helps.all()
+assert helps.all(), "The text says that every correction passes the rule."
+assert (g.gain.xs("leverage", level=1) > g.gain.xs("t", level=1)).all(), (
+    "The text says that leverage always gains more than the t distribution."
+)
+
+# %% tags=["prose", "slide"]
 both = g.xs("leverage+t", level=1)
-assert (g.gain.xs("leverage", level=1) > g.gain.xs("t", level=1)).all()
 Markdown(f"""
-By our rule, **leverage helps all four methods, alone or with the $t$ distribution**. The $t$
-distribution alone passes too, but always gains less. Together they lift coverage from
-{both.before.min():.0f}–{both.before.max():.0f}% to about {both.after.mean():.0f}%,
-a little past the mark. Where no correction is needed they cost at most
-{gains["kind"].longer.max():.1f}% in length. The default remains the paper's method. From here on,
-"corrected" means `correction="leverage+t"`.
+By our rule, **leverage helps all four methods**. The $t$ distribution helps too, but always gains
+less. In small samples, the two together lift coverage from between {both.before.min():.0f}% and
+{both.before.max():.0f}% to about {both.after.mean():.0f}%, a little past the mark. Where no
+correction is needed, they add at most {gains["kind"].longer.max():.1f}% to the length.
 """)
 
 # %% [markdown]
-# Stored results can go stale, so we repeat one cell now, on fresh samples: the hard scenario with
-# 50 units.
-
+# The default remains the paper's method. From here on, "corrected" means `correction="leverage+t"`.
+#
+# You need not take the stored results on trust. Let us repeat one cell now, on fresh samples: the
+# hard scenario with 50 units.
 
 # %%
 def analyse(rng):
-    small = bp.CrossSection(
-        sim.study_one("R2", "m2", n=50, rng=rng), "y", "x1 + x2"
-    )
+    small = bp.CrossSection(sim.study_one("R2", "m2", n=50, rng=rng), "y", "x1 + x2")
     return {
         "PS": lambda: bp.ps(small),
         "PS leverage+t": lambda: bp.ps(small, correction="leverage+t"),
     }
 
-
-live = sim.run(analyse, 400, truth=8, rng=2).eval("length = upper - lower")
+# %%
+count = 60 if in_browser else 400  # samples in each live experiment
+live = sim.run(analyse, count, truth=8, rng=seed + 1).eval("length = upper - lower")
 now = paired(live, "PS", "leverage+t")
 stored = paired(runs["hard"].query("n == 50"), "PS", "leverage+t")
-sim.check_coverage(live[live.method != "PS"])
-assert now.gain > 3 * now.mcse
-assert abs(now.gain - stored.gain) < 4 * np.hypot(now.mcse, stored.mcse)
 pd.DataFrame({"live": now, "stored": stored}).T.round(1)
 
+# %% tags=["check"]
+as_printed = seed == 1 and not in_browser
+if as_printed:
+    sim.check_coverage(live[live.method != "PS"])
+    assert now.gain > 3 * now.mcse, "The correction should clearly raise the coverage."
+    assert abs(now.gain - stored.gain) < 4 * np.hypot(now.mcse, stored.mcse), (
+        "The live gain differs from the stored one. Have the stored results gone stale?"
+    )
+
+# %% tags=["prose"]
+Markdown(f"""
+The live gain, from {count} samples, is {now.gain:.1f} points, and the stored one is
+{stored.gain:.1f}. Their difference has a Monte Carlo error of
+{np.hypot(now.mcse, stored.mcse):.1f}.
+""")
+
 # %% [markdown]
-# The two gains agree within Monte Carlo error.
-#
 # ## Sample size
 #
-# The figure follows the hard scenario from 50 units, of whom about 15 respond, to 5,000.
+# The figure follows the hard scenario from 50 units, of whom about 15 respond, up to 5,000.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 fig, axes = plt.subplots(2, 2, figsize=(6.4, 5.4), sharex=True, sharey="row")
 hard = runs["hard"][runs["hard"].shared].groupby(["method", "n"])
 cover, length = 100 * hard.covered.mean(), hard.length.median()
@@ -366,19 +404,21 @@ plt.show()
 # 95. Corrected coverage is near 95 throughout, with much longer intervals at 50 units. The optimal
 # methods are the shortest. -->
 
+# %% tags=["check"]
+easy = 100 * runs["easy"].query("n == 50 and shared").groupby("method").covered.mean()
+assert easy["BPS leverage+t"] > 96, "The text says that the correction can overshoot."
+assert length["OPS", 5000] < length["PS", 5000], "The text says that OPS is shorter."
+
 # %% tags=["prose"]
-easy = (
-    100 * runs["easy"].query("n == 50 and shared").groupby("method").covered.mean()
-)
-assert easy["BPS leverage+t"] > 96 and length["OPS", 5000] < length["PS", 5000]
 Markdown(f"""
 At $n = 50$, PS covers {cover["PS", 50]:.0f}% and OPS {cover["OPS", 50]:.0f}%. BPS does better, at
-{cover["BPS", 50]:.0f}%, with a longer interval that follows the curvature of the equations,
-and the bootstrap better still, at {cover["Bootstrap", 50]:.0f}%. By $n = 500$ the differences in
-coverage are small, and what remains is the optimal methods' advantage in length:
-{1 - length["OPS", 5000] / length["PS", 5000]:.0%} at $n = 5000$. The correction can overshoot. In
-the easy scenario with 50 units, BPS covers {easy["BPS"]:.0f}% without it and
-{easy["BPS leverage+t"]:.0f}% with it.
+{cover["BPS", 50]:.0f}%, because its longer interval follows the curvature of the equations. The
+bootstrap does better still, at {cover["Bootstrap", 50]:.0f}%. By $n = 500$ the differences in
+coverage are small. What remains is that the optimal methods give shorter intervals, by
+{1 - length["OPS", 5000] / length["PS", 5000]:.0%} at $n = 5000$.
+
+The correction can also overshoot. In the easy scenario with 50 units, BPS covers
+{easy["BPS"]:.0f}% without it and {easy["BPS leverage+t"]:.0f}% with it.
 """)
 
 # %% [markdown]
@@ -388,7 +428,6 @@ the easy scenario with 50 units, BPS covers {easy["BPS"]:.0f}% without it and
 # $\operatorname{expit}(0.5 - bx)$. The model that we fit is right, and $n = 500$. As $b$ grows, the
 # units with the largest outcomes all but stop responding. Each entry below is a coverage, with the
 # median length in brackets.
-
 
 # %% tags=["hide-input"]
 def report(run, letter, by="setting"):
@@ -406,26 +445,29 @@ def report(run, letter, by="setting"):
 
 report(runs["heavy"], "b")
 
-# %% tags=["prose"]
+# %% tags=["check"]
 heavy = runs["heavy"].groupby(["method", "setting"])
-c, size = (
-    heavy.covered.mean(),
-    heavy["diagnostics:effective_sample_size"].median()["PS"],
+c = heavy.covered.mean()
+assert c["OPS leverage+t", 2.5] > 0.93 > 0.9 > c["PS leverage+t", 2.5], (
+    "The text says that the correction rescues OPS here, and not PS."
 )
-assert c["OPS leverage+t", 2.5] > 0.93 > 0.9 > c["PS leverage+t", 2.5]
+
+# %% tags=["prose"]
+size = heavy["diagnostics:effective_sample_size"].median()["PS"]
 Markdown(f"""
-At $b = 2.5$ every uncorrected method fails, and so does the bootstrap: it can resample only the
+At $b = 2.5$ every uncorrected method fails. So does the bootstrap, because it can resample only the
 people whom it has seen. The effective sample size of the weights is still about {size[2.5]:.0f}
-there, so that number alone is no assurance. Over all 1,000 samples, the correction brings PS from
-{c["PS", 2.5]:.0%} to only {c["PS leverage+t", 2.5]:.0%}, but OPS from {c["OPS", 2.5]:.0%} to
-{c["OPS leverage+t", 2.5]:.0%}. OPS knows from the nonrespondents' $x$ what the respondents lack,
-and here $y$ is linear in $x$, which is the best case for that knowledge.
+there, so you cannot rely on that number alone.
+
+Over all 1,000 samples, the correction brings PS from {c["PS", 2.5]:.0%} to only
+{c["PS leverage+t", 2.5]:.0%}, but it brings OPS from {c["OPS", 2.5]:.0%} to
+{c["OPS leverage+t", 2.5]:.0%}. OPS can see from the nonrespondents' $x$ what the respondents lack.
+Here $y$ is linear in $x$, which is the best case for it.
 """)
 
 # %% [markdown]
 # It is tempting to tame large weights by making the response model coarser. Let us try that at
 # $b = 1.5$, by putting three classes of equal size in place of $x$.
-
 
 # %%
 def coarsen(rng):
@@ -437,18 +479,22 @@ def coarsen(rng):
     }
 
 
+# %%
 shown = ["coverage", "coverage_mcse", "bias", "sd"]
-coarse = sim.performance(sim.run(coarsen, 250, truth=0, rng=4))
+coarse = sim.performance(sim.run(coarsen, count, truth=0, rng=seed + 3))
 coarse[shown].round(2)
 
-# %% tags=["prose"]
+# %% tags=["check"]
 fine, rough = coarse.loc["Right model"], coarse.loc["Three classes"]
-assert rough.sd < fine.sd and rough.coverage < fine.coverage - 0.05, (
-    "The text says that classes steady the estimate and lower the coverage."
-)
+if as_printed:
+    assert rough.sd < fine.sd and rough.coverage < fine.coverage - 0.05, (
+        "The text says that classes steady the estimate and lower the coverage."
+    )
+
+# %% tags=["prose"]
 Markdown(f"""
 The estimate is steadier, but it is now biased, because within each class the units with larger
-outcomes still respond less often. Coverage falls from {fine.coverage:.0%} to {rough.coverage:.0%}.
+outcomes still respond less often. Coverage goes from {fine.coverage:.0%} to {rough.coverage:.0%}.
 Large weights are a sign that the survey missed some people, and making the weights smaller does not
 bring those people back.
 """)
@@ -463,10 +509,10 @@ bring those people back.
 report(runs["skewed"], "sigma")
 
 # %% [markdown]
-# Even Full fails at $\sigma = 2$, so the fault is not nonresponse. A plot of the standard error
-# against the estimate shows what it is.
+# Even Full fails at $\sigma = 2$, so we cannot blame nonresponse. To see what is wrong, we plot
+# each standard error against its estimate.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 tail = runs["skewed"].query("setting == 2 and method == 'PS'")
 fig, ax = plt.subplots()
 for hit, mark, name in [(True, ".", "Covers"), (False, "x", "Misses")]:
@@ -486,13 +532,16 @@ plt.show()
 # low estimate and a small standard error. <!-- alt: Points rise from lower left to upper right.
 # All the misses are at the lower left, below the true mean. -->
 
-# %% tags=["prose"]
+# %% tags=["check"]
 missed = tail[~tail.covered]
-assert (missed.upper < 1).all() and (tail.warnings == "").all()
+assert (missed.upper < 1).all(), "The text says that every miss is too low."
+assert (tail.warnings == "").all(), "The text says that none of these fits warned."
+
+# %% tags=["prose"]
 Markdown(f"""
 All {len(missed)} misses fall below the truth, and none of these fits gave a warning. The intervals
-that look most precise are the ones that are wrong. No function of the observed $u_i$ can restore
-values that were never drawn.
+that look most precise are the ones that are wrong! No formula can put back large values that were
+never drawn.
 """)
 
 # %% [markdown]
@@ -500,27 +549,26 @@ values that were never drawn.
 # $\log y$ is $-2$ and the median of $y$ is $e^{-2}$. We subtract those values, so that the truth
 # is 0 for both, and try PS on each target.
 
-
 # %%
 def retarget(rng):
     made = scenarios.skewed(2, 500, rng)
-    shifted = made.assign(y=made.y - np.exp(-2))
-    logs = made.assign(y=np.log(made.y) + 2)
+    shifted, logs = made.assign(y=made.y - np.exp(-2)), made.assign(y=np.log(made.y) + 2)
     median = bp.CrossSection(shifted, "y", "x", estimand=bp.Quantile(0.5))
-    return {
-        "Median": bp.ps(median),
-        "Mean of logarithms": bp.ps(bp.CrossSection(logs, "y", "x")),
-    }
+    mean = bp.CrossSection(logs, "y", "x")
+    return {"Median": bp.ps(median), "Mean of logarithms": bp.ps(mean)}
 
-
-calmer = sim.run(retarget, 300, truth=0, rng=5)
+# %%
+calmer = sim.run(retarget, count, truth=0, rng=seed + 4)
 sim.performance(calmer)[["coverage", "coverage_mcse"]].round(2)
 
+# %% tags=["check"]
+lowest, _ = sim.coverage_band(count)
+if seed == 1:
+    assert (calmer.groupby("method").covered.mean() >= lowest).all(), (
+        "The text says that both of these targets are covered."
+    )
+
 # %% tags=["prose"]
-lowest, _ = sim.coverage_band(300)
-assert (calmer.groupby("method").covered.mean() >= lowest).all(), (
-    "The text says that both of these targets are covered."
-)
 Markdown(f"""
 Both cover about as often as they should, where the interval for the mean covered
 {tail.covered.mean():.0%}. They are different targets, though, and neither will do if you need a
@@ -534,27 +582,32 @@ mean or a total.
 # data. Does that make BPS the better choice? We take $\sigma = 1$ and 200 units, and estimate the
 # median and the 95th percentile. Only about six respondents lie above the second.
 
-
 # %%
 def percentile(rng, p):
     made = scenarios.skewed(1, 200, rng)
     sample = bp.CrossSection(made, "y", "x", estimand=bp.Quantile(p))
     return {"PS": bp.ps(sample), "BPS": bp.bps(sample, 1000, rng=rng)}
 
-
-lognormal = stats.lognorm(1, scale=np.exp(-1 / 2))
+# %%
+truth = stats.lognorm(1, scale=np.exp(-1 / 2)).ppf
+sizes = {0.5: 30, 0.95: 60} if in_browser else {0.5: 300, 0.95: 700}
 quantiles = pd.concat(
-    sim.run(percentile, count, truth=lognormal.ppf(p), cells=[{"p": p}], rng=6)
-    for p, count in [(0.5, 300), (0.95, 700)]
+    sim.run(percentile, size, truth=truth(p), cells=[{"p": p}], rng=seed + 5)
+    for p, size in sizes.items()
 )
+
+# %%
 sim.performance(quantiles)[["replicates", "coverage", "coverage_mcse"]].round(3)
 
-# %% tags=["prose"]
+# %% tags=["check"]
 far = quantiles.query("p == 0.95").eval("length = upper - lower")
 hits = far.pivot(index="replicate", columns="method", values="covered").astype(int)
 lengths, gap = far.groupby("method").length.median(), hits.PS - hits.BPS
-sim.check_coverage(quantiles.query("p == 0.5"))
-assert gap.mean() > 2 * gap.sem(), "The text says that PS covers more often here."
+if as_printed:
+    sim.check_coverage(quantiles.query("p == 0.5"))
+    assert gap.mean() > 2 * gap.sem(), "The text says that PS covers more often here."
+
+# %% tags=["prose"]
 Markdown(f"""
 For the median, both coverages are within Monte Carlo error of 95%. In the tail, BPS covers
 {hits.BPS.mean():.1%} and PS {hits.PS.mean():.1%}, and the difference has a Monte Carlo error of
@@ -579,7 +632,7 @@ report(runs["rare"], "rate")
 # [chapter 3](03_bayesian_propensity_score.ipynb) argued that drawing again does no harm. We sort
 # the BPS fits by the share of their perturbations that were redrawn.
 
-# %%
+# %% tags=["hide-input"]
 fits = runs["rare"].query("setting == 0.9 and method == 'BPS'")
 share = fits.unsolved_draws / (fits.unsolved_draws + 2000)
 labels = ["none", "up to 5%", "5 to 10%", "over 10%"]
@@ -587,15 +640,19 @@ fits = fits.assign(redrawn=pd.cut(share, [-1, 0, 0.05, 0.1, 1], labels=labels))
 redraws = sim.performance(fits, "redrawn").droplevel("method").loc[labels]
 redraws[["replicates", "coverage", "coverage_mcse"]].round(3)
 
-# %% tags=["prose"]
+# %% tags=["check"]
 sim.check_coverage(fits, "redrawn")
+
+# %% tags=["prose"]
 few = runs["rare"].query("setting == 0.15").groupby("method")
 c, lost = few.covered.mean(), few.failed.mean()["PS"]
 Markdown(f"""
-Coverage holds however many were redrawn, so the policy stands. The second case is the dangerous
-one. In {lost:.0%} of samples nobody in the category responds; the library refuses those, and they
-count as misses. (Our bootstrap answers anyway, ignoring the category.) In the rest, a handful of
-people must reveal a variance, and one alone reveals none. Among the fits that exist, PS covers
+Coverage holds however many were drawn again, so that argument stands.
+
+The second case is the dangerous one. In {lost:.0%} of samples, nobody in the category responds. The
+library refuses those, and we count them as misses. (Our bootstrap answers anyway, by ignoring the
+category.) In the other samples, the category's variance has to be estimated from a handful of
+people, and sometimes from just one. Among the fits that exist, PS covers
 {c["PS"] / (1 - lost):.0%}, or {c["PS leverage+t"] / (1 - lost):.0%} when corrected. So **count the
 respondents in each category**.
 """)
@@ -605,7 +662,6 @@ respondents in each category**.
 # the response model `1`. We try it twice: with the category's outcomes higher by 2, as above, and
 # with that gap taken away.
 
-
 # %%
 def merge(rng, gap):
     made = scenarios.rare(0.15, 200, rng)
@@ -614,14 +670,18 @@ def merge(rng, gap):
     return {"Merged": bp.ps(bp.CrossSection(made, "y", "1"))}
 
 
-merged = sim.run(merge, 300, truth=0, cells={"gap": [0, 2]}, rng=7)
+# %%
+merged = sim.run(merge, count, truth=0, cells={"gap": [0, 2]}, rng=seed + 6)
 merged = sim.performance(merged).droplevel("method")
 merged[shown].round(2)
 
+# %% tags=["check"]
+if as_printed:
+    assert merged.coverage[2] < c["PS"] < lowest <= merged.coverage[0], (
+        "The text says that merging helps only when the categories are alike."
+    )
+
 # %% tags=["prose"]
-assert merged.coverage[2] < c["PS"] < lowest <= merged.coverage[0], (
-    "The text says that merging helps only when the categories are alike."
-)
 Markdown(f"""
 When the two categories have the same mean, merging works, and PS covers {merged.coverage[0]:.0%}.
 When they do not, it brings back the bias that the category's term was there to remove. PS then
@@ -636,7 +696,7 @@ reasons to think alike.
 # Suppose that units at both extremes of $x$ respond less often and have larger outcomes. The true
 # log odds are $1 + x/2 - \min(x^2, 4)/2$, and we fit a straight line.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 wrong = runs["wrong"].query("response == 'x'")
 cover = 100 * wrong.groupby(["method", "n"]).covered.mean()
 tests = runs["wrong"].query("method == 'OPS'")
@@ -662,26 +722,57 @@ plt.show()
 # <!-- alt: Two coverage lines fall from about 90 per cent at 200 units to under 20 at 5,000. The
 # rejection rate rises from about a third to 100 per cent. -->
 
-# %% tags=["prose"]
+# %% tags=["check"]
 bias = wrong.query("method == 'PS'").groupby("n").estimate.mean()
 right = runs["wrong"].query("response != 'x' and method == 'PS'")
 sim.check_coverage(right)
-assert np.ptp(bias) < 0.02
+assert np.ptp(bias) < 0.02, "The text says that the bias does not change with n."
+
+# %% tags=["prose"]
 Markdown(f"""
-The bias stays near ${bias.mean():.2f}$ while the interval shrinks about it, so PS covers only
-{cover["PS", 5000]:.0f}% at $n = 5000$. BPS, OBPS and the bootstrap share the model and its bias.
-But the over-identification test of [chapter 6](06_optimal_estimation.ipynb) rejects this model, at
-the 5% level, in {rejects["x", 1000]:.1f}% of samples of 1,000. With the missing term added, it
-rejects in {rejects["x + square", 1000]:.1f}% and PS covers {right.covered.mean():.0%}. At
-$n = 200$ it catches only {rejects["x", 200]:.0f}%, so a small survey's passing it means little.
+The bias stays near ${bias.mean():.2f}$ while the interval shrinks around it, so at $n = 5000$ PS
+covers only {cover["PS", 5000]:.0f}%. BPS, OBPS and the bootstrap use the same model, and have the
+same bias.
+
+You have two defences. The first is the over-identification test of
+[chapter 6](06_optimal_estimation.ipynb). At the 5% level, it rejects this model in
+{rejects["x", 1000]:.1f}% of samples of 1,000. Once we add the missing term it rejects in
+{rejects["x + square", 1000]:.1f}%, and PS covers {right.covered.mean():.0%}. But at $n = 200$ it
+catches the fault in only {rejects["x", 200]:.0f}% of samples, so do not be reassured when a small
+survey passes.
+
+The second defence is the outcome model of [chapter 9](09_double_robustness.ipynb). Let us keep the
+wrong response model at $n = 5000$, and add an outcome model, with a square in it and without.
 """)
 
+# %%
+def robust(rng):
+    sample = bp.CrossSection(scenarios.curved(0.5, 5000, rng), "y", "x")
+    return {
+        "Outcome model right": bp.ps(sample, outcome_model="x + I(x**2)"),
+        "Both models wrong": bp.ps(sample, outcome_model="x"),
+    }
+
+# %% tags=["slide"]
+rescued = sim.run(robust, count // 2, truth=0, rng=seed + 7)
+sim.performance(rescued)[shown].round(2) + 0.0
+
+# %% tags=["check"]
+if seed == 1:
+    sim.check_coverage(rescued[rescued.method == "Outcome model right"])
+    assert rescued[rescued.method == "Both models wrong"].covered.mean() < 0.5, (
+        "The text says that a second wrong model is no help."
+    )
+
 # %% [markdown]
+# With a right outcome model the bias goes and the coverage comes back. A second wrong model does
+# not rescue the interval.
+#
 # ## A weak instrument
 #
-# Finally let response depend on $y$ itself, as in [chapter 10](10_nonignorable.ipynb), with log odds
-# $0.8 - y/2$ and $n = 500$. The instrument is valid, and we lower its correlation with $y$ from 0.7
-# to 0.05. The data show its strength through the $F$ statistic that KC and FI report.
+# Finally, let response depend on $y$ itself, as in [chapter 10](10_nonignorable.ipynb), with log
+# odds $0.8 - y/2$ and $n = 500$. The instrument is valid, and we lower its correlation with $y$
+# from 0.7 to 0.05. The data show its strength through the $F$ statistic that KC and FI report.
 
 # %% tags=["hide-input"]
 weak = runs["instrument"].groupby(["method", "setting"])
@@ -709,20 +800,25 @@ plt.show()
 # strong instrument and fall to about 60 and 75 with the weakest. KC's intervals grow fivefold and
 # FI's double. PS is short and covers far less. -->
 
-# %% tags=["prose"]
+# %% tags=["check"]
 failed, centre = weak.failed.mean()["KC"], weak.estimate.mean()
-assert centre["PS", 0.3] < centre["FI", 0.3] < -0.03 < centre["KC", 0.3]
+assert centre["PS", 0.3] < centre["FI", 0.3] < -0.03 < centre["KC", 0.3], (
+    "The text says that FI drifts towards PS, and that KC does not."
+)
+
+# %% tags=["prose"]
 middling = weak.get_group(("FI", 0.3))
 silent = middling[middling.warnings == ""]
 Markdown(f"""
-KC fails openly. Its intervals balloon, and with the weakest instrument its equations have no usable
-root in {failed[0.05]:.0%} of samples. FI always answers, but drifts towards the missing-at-random
-estimate. At $F = {strength[0.3]:.0f}$, well above the 10 at which the library warns, its bias is
-already ${centre["FI", 0.3]:.2f}$ and it covers {cover["FI", 0.3]:.0f}%. These runs use the paper's
-20 imputations, and exercise 20.3 shows that so few are part of the cause. `bp.fi` checks for that
-part by solving again with exact expectations in place of the imputed values, and it warns in
-{1 - len(silent) / len(middling):.0%} of these samples. Silence is no guarantee, though: the other
-{len(silent)} cover {silent.covered.mean():.0%}.
+When KC fails, you can see it. Its intervals become very long, and with the weakest instrument its
+equations have no usable root in {failed[0.05]:.0%} of samples.
+
+FI always gives an answer, but that answer drifts towards the one for missing at random. At
+$F = {strength[0.3]:.0f}$, well above the 10 at which the library warns, its bias is already
+${centre["FI", 0.3]:.2f}$ and it covers {cover["FI", 0.3]:.0f}%. These runs use the paper's 20
+imputations, and exercise 20.3 shows that having so few is part of the cause. `bp.fi` checks for
+that part, and warns in {1 - len(silent) / len(middling):.0%} of these samples. But even the
+{len(silent)} with no warning cover only {silent.covered.mean():.0%}.
 """)
 
 # %% [markdown]
@@ -734,7 +830,7 @@ part by solving again with exact expectations in place of the imputed values, an
 #
 # One picture gathers the cells where the data are missing at random.
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "slide"]
 places = {
     "Easy, n = 50": ("easy", "n == 50"),
     "Easy, n = 200": ("easy", "n == 200"),
@@ -776,35 +872,30 @@ plt.show()
 # across. -->
 
 # %% [markdown]
-# The rows are of two kinds. In some the information is in the sample and the formula wastes it;
-# there the correction works. In the others the sample lacks something, be it the tail of the
-# outcome, a kind of respondent or the right model, and no method of computing an interval makes up
-# for that.
+# The rows are of two kinds. In some, the information is in the sample and the usual formula wastes
+# it. There the correction works. In the others the sample lacks something, such as the tail of the
+# outcome or a kind of respondent, or else our model is wrong. No way of computing an interval makes
+# up for that.
 #
 # Notice that uncorrected PS and BPS fail together under heavy weights and skewness. They share one
-# $\hat\Sigma$, so their agreeing with each other is no sign that either is right.
+# $\hat\Sigma$, so when they agree with each other, that is no sign that either is right.
 #
-# The map has edges. It concerns a mean, in a cross-section of independent units, with at most three
-# response coefficients. The correction also runs on panels, regressions and your own equations,
-# but we have not measured its coverage there. And our bootstrap is the simplest kind: a studentised
-# one might do better under skewness. For a survey unlike these, imitate it and run `sim.run`.
+# Do not read more into the map than it holds. It concerns a mean, in a cross-section of independent
+# units, with at most three response coefficients. The correction also runs on panels, regressions
+# and your own equations, but we have not measured its coverage there. And our bootstrap is the
+# simplest kind, so a more refined one might do better under skewness. If your survey is unlike
+# these, imitate it and use `sim.run`.
 #
 # ## Summary
 #
 # - In a small sample $\hat\Sigma$ is too small and too noisy. `correction="leverage+t"` allows for
 #   both, and leverage does most of the work.
-# - At the paper's 500 units all four methods fall a little short. The correction adds most to the
-#   coverage of the optimal ones.
-# - In the smallest, hardest samples the percentile bootstrap covers better than the uncorrected
-#   methods, and is shorter than the corrected ones. Elsewhere it fails where the uncorrected do.
+# - In the smallest, hardest samples the bootstrap covers better than the uncorrected methods.
+#   Elsewhere it fails where they do.
 # - Very heavy weights, very long tails and categories with few respondents make intervals too
-#   short, often with no warning, and the correction mends that only in part. Categories with few
-#   nonrespondents do the overall mean no harm.
-# - Coarsening the response model, or merging categories that differ, trades noise for bias and can
-#   make coverage worse.
-# - For a quantile far in the tail, PS covers more often than BPS.
-# - A wrong response model grows worse with $n$, so test it. A weak instrument needs a sensitivity
-#   analysis.
+#   short, often with no warning. The correction mends that only in part.
+# - Coarsening the response model, or merging categories that differ, trades noise for bias.
+# - A wrong response model does more harm as $n$ grows. Test it, and add an outcome model.
 #
 # [Choosing a method](../book/choosing.md) turns these findings into advice.
 #
@@ -830,10 +921,16 @@ plt.show()
 # %%
 y = data.y_full
 fit = bp.ps(bp.CrossSection(data, "y_full", "1"), correction="leverage+t")
-df = 2 * 150 / (stats.kurtosis(y, fisher=False) - 1)
-assert np.isclose(fit.se**2, ((y - y.mean()) ** 2).sum() / 149**2)
-assert np.isclose(fit.diagnostics["correction_df"], min(df, 149))
-print(f"{fit.diagnostics['correction_df']:.0f} degrees of freedom from 150 units")
+df = 2 * n / (stats.kurtosis(y, fisher=False) - 1)
+print(f"formula {df:.1f}, library {fit.diagnostics['correction_df']:.1f}")
+
+# %% tags=["check"]
+assert np.isclose(fit.se**2, ((y - y.mean()) ** 2).sum() / (n - 1) ** 2), (
+    "The corrected variance should be S / (n - 1)^2."
+)
+assert np.isclose(fit.diagnostics["correction_df"], min(df, n - 1)), (
+    "The library's degrees of freedom should follow the formula."
+)
 
 # %% [markdown]
 # ### Exercise 20.2: Is no warning good news?
@@ -850,8 +947,12 @@ steep = steep.assign(alarm=steep.warnings.str.contains("ExtremeWeight"))
 split = sim.performance(steep, "alarm").droplevel("method")
 split[["replicates", "coverage", "coverage_mcse", "bias", "se"]].round(2)
 
+# %% tags=["check"]
+assert split.coverage.loc[False] < split.coverage.loc[True] - 0.2, (
+    "The text says that the quiet samples are far worse."
+)
+
 # %% tags=["prose"]
-assert split.coverage.loc[False] < split.coverage.loc[True] - 0.2
 Markdown(f"""
 The quiet samples are far worse: they cover {split.coverage.loc[False]:.0%}, against
 {split.coverage.loc[True]:.0%}. A large weight means that someone unlikely to respond did so. When
@@ -869,22 +970,23 @@ the fitted probabilities of the *nonrespondents* too, with `bp.plots.overlap`.
 # %% [markdown]
 # #### Solution
 
-
 # %%
 def impute(rng):
     made = bp.CrossSection(scenarios.instrumented(0.3, 500, rng), "y", "y")
     return {str(m): bp.fi(made, "x", m, rng=rng) for m in (20, 100, 400)}
 
-
-estimates = sim.run(impute, 20, truth=0, rng=3).pivot(
-    index="replicate", columns="method", values="estimate"
-)
+# %%
+imputed = sim.run(impute, 20, truth=0, rng=seed + 2)
+estimates = imputed.pivot(index="replicate", columns="method", values="estimate")
 gaps = estimates[["20", "100"]].sub(estimates["400"], axis=0).agg(["mean", "sem"])
 gaps.round(3)
 
+# %% tags=["check"]
+if seed == 1:
+    assert gaps["20"]["mean"] < -2 * gaps["20"]["sem"], "Twenty should be clearly lower."
+    assert abs(gaps["100"]["mean"]) < abs(gaps["20"]["mean"]), "A hundred should be closer."
+
 # %% tags=["prose"]
-assert gaps["20"]["mean"] < -2 * gaps["20"]["sem"]
-assert abs(gaps["100"]["mean"]) < abs(gaps["20"]["mean"])
 Markdown(f"""
 With 20 imputations the estimate is lower by {-gaps["20"]["mean"]:.2f}, beside the bias of
 {-centre["FI", 0.3]:.2f} that we found above. With the library's default of 100 the gap is
@@ -912,11 +1014,15 @@ of the sampling error cancels.
 # simply divided by one minus its leverage.
 
 # %%
-hat = np.linalg.pinv(x)
+hat = np.linalg.pinv(x)  # (X'X)^-1 X'
 h, e = np.diag(x @ hat), y.to_numpy() - x @ hat @ y.to_numpy()
-line = bp.CrossSection(data, "y_full", "1", estimand=bp.Regression("x1 + x2"))
 hc3 = np.linalg.norm(hat * e / (1 - h), axis=1)
-assert np.allclose(bp.ps(line, correction="leverage").se, hc3)
+line = bp.CrossSection(data, "y_full", "1", estimand=bp.Regression("x1 + x2"))
+library = bp.ps(line, correction="leverage").se
+pd.DataFrame({"library": library, "by hand": hc3}).round(4)
+
+# %% tags=["check"]
+assert np.allclose(library, hc3), "The leverage correction should be HC3."
 
 # %% [markdown]
 # The only member of a category has $e_i = 0$ and $h_i = 1$. The sandwich takes that zero at face
@@ -928,4 +1034,67 @@ line = bp.CrossSection(lonely, "y_full", "1", estimand=bp.Regression("first"))
 try:
     bp.ps(line, correction="leverage")
 except bp.BpsError as error:
-    print(textwrap.fill(str(error), 80))
+    print(textwrap.fill(str(error), 60))
+
+# %% [markdown]
+# ## Quick questions
+
+# %% [markdown]
+# **Quick question.** PS, BPS and the bootstrap give nearly the same interval for a very skewed
+# outcome. Can you trust it?
+#
+# <details><summary>You can, since three methods agree.</summary>
+#
+# **No.** All three see the same sample, and all three miss the large values that it lacks.
+#
+# </details>
+# <details><summary>You can, if the interval is short.</summary>
+#
+# **No.** Under skewness, the shortest intervals were the ones that missed.
+#
+# </details>
+# <details><summary>Not on that evidence.</summary>
+#
+# **Yes.** They failed together in the simulation. Look at how much of the total a few values
+# supply.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** A few of your weights are very large. What does making the response model
+# coarser do?
+#
+# <details><summary>It steadies the estimate, and can bias it.</summary>
+#
+# **Yes.** Within each class, the people who are hard to reach are still missing.
+#
+# </details>
+# <details><summary>It steadies the estimate at no cost.</summary>
+#
+# **No.** In our run the coverage fell, although the estimates varied less.
+#
+# </details>
+# <details><summary>It changes nothing but the standard error.</summary>
+#
+# **No.** Different weights give a different estimate.
+#
+# </details>
+
+# %% [markdown]
+# **Quick question.** Which of these faults does more harm to coverage as the sample grows?
+#
+# <details><summary>A standard error that ignores leverage.</summary>
+#
+# **No.** Each unit's pull fades as the sample grows.
+#
+# </details>
+# <details><summary>A missing term in the response model.</summary>
+#
+# **Yes.** The bias stays, while the interval shrinks around it.
+#
+# </details>
+# <details><summary>A normal quantile in place of a t quantile.</summary>
+#
+# **No.** The two come together as the degrees of freedom grow.
+#
+# </details>

@@ -231,7 +231,7 @@ def warn_of_response(models: Sequence[ResponseModel], cautions: Sequence[str]) -
 def warn_of_weights(adjustments: Array, represented: float) -> None:
     """Warn if some 1 / pi is over 10 times the median, or they stand for under 80% of the units."""
     median = float(np.median(adjustments))
-    remedy = "The interval may be too short. Check the overlap, or coarsen the response model."
+    remedy = "The interval may be too short. Check the overlap with bp.plots.overlap."
     if extreme := int((adjustments > 10 * median).sum()):
         warn(
             f"Extreme weights: {counted(extreme, 'respondent')} with a nonresponse weight over 10 "

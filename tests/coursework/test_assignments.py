@@ -270,10 +270,7 @@ def test_every_question_has_a_cause_to_suggest_and_a_chapter_already_read(name):
     for question in assignment(name).code.values():
         assert question.causes and set(question.causes) <= set(question.asked)
         chapters = set(map(int, re.findall(r"[Cc]hapter (\d+)", question.reread)))
-        written = {
-            n for n in chapters if any(sources.FOLDER.parents[1].glob(f"notebooks/{n:02}_*"))
-        }
-        assert chapters and written <= read
+        assert chapters and chapters <= read
 
 
 @pytest.mark.parametrize(
