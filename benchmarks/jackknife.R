@@ -1,6 +1,7 @@
 # Weight, rake and estimate with R's survey, refitting the response model in each replicate.
-# Usage: Rscript jackknife.R DATA.csv REPLICATES
-# Prints the CPU seconds of the full sample and that many replicates, then the means.
+# Usage: Rscript jackknife.R DATA.csv
+# Prints the CPU seconds of the replicates' fits, raking and estimates, then the means and their
+# standard errors.
 
 suppressPackageStartupMessages(library(survey))
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -13,7 +14,7 @@ outcomes <- reformulate(grep("^y[0-9]", names(data), value = TRUE))
 responded <- data$responded == "True"
 
 design <- svydesign(~psu, strata = ~stratum, weights = ~weight, data = data)
-replicates <- weights(as.svrepdesign(design, "JKn"), "analysis")[, seq_len(as.integer(arguments[2]))]
+replicates <- weights(as.svrepdesign(design, "JKn"), "analysis")
 x <- model.matrix(~ region + age + education + x0 + x1 + x2 + x3 + x4, data)
 fit <- function(w, start = NULL) glm.fit(x, responded, w, start, family = quasibinomial())
 full <- fit(data$weight)
