@@ -28,11 +28,13 @@
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib", "results"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
@@ -103,8 +105,8 @@ The folded cell reads them into `runs`, with a data frame for each scenario. The
 PS and OPS were run on 1,000 samples in most cells, so a coverage near 95% has a Monte Carlo error
 of {100 * np.sqrt(0.95 * 0.05 / 1000):.1f} points. The three methods that take draws cost more.
 Outside the scenarios *paper* and *hard* we ran them only on the first samples, typically 250, which
-gives an error of {100 * np.sqrt(0.95 * 0.05 / 250):.1f}. So **we compare methods only on the samples
-that they share.** A fit that fails counts as a miss. We report median lengths, since a few
+gives an error of {100 * np.sqrt(0.95 * 0.05 / 250):.1f}. So **we compare methods only on the
+samples that they share.** A fit that fails counts as a miss. We report median lengths, since a few
 intervals are enormous.
 """)
 
@@ -150,7 +152,9 @@ x = np.column_stack([np.ones(n), data.x1, data.x2])
 units, estimate = plain.ps_equations(x, data.y.to_numpy())
 u = units(estimate)
 # slopes[i] is A_i, the matrix of derivatives of unit i's four contributions
-slopes = plain.derivative(lambda zeta: units(zeta).ravel(), estimate).reshape(n, 4, 4)
+slopes = plain.derivative(lambda zeta: units(zeta).ravel(), estimate).reshape(
+    n, 4, 4
+)
 
 # %% [markdown]
 # The last element of each $\Delta_i$ is the change in the mean. We find it without $A_i$ and with
@@ -164,6 +168,7 @@ one_step = np.linalg.solve(total - slopes, u[:, :, None])[:, -1, 0]
 # %% [markdown]
 # Which is nearer the mark? We can find out the slow way, by really dropping each unit and fitting
 # again.
+
 
 # %%
 def without(i):
@@ -249,6 +254,7 @@ That is our interval. The estimate stays where it was, and the standard error ri
 # We analyse each sample both with and without the correction. So the Monte Carlo error of a gain
 # comes from the differences within pairs, and it is far smaller than the error of either coverage.
 
+
 # %% tags=["hide-input"]
 def paired(run, method, correction):
     """Coverage before and after, and the gain's standard error, in points."""
@@ -265,6 +271,7 @@ def paired(run, method, correction):
             "longer": after.length.median() / before.length.median() - 1,
         }
     )
+
 
 # %% tags=["hide-input"]
 methods, corrections = ["PS", "BPS", "OPS", "OBPS"], ["leverage", "t", "leverage+t"]
@@ -343,13 +350,17 @@ correction is needed, they add at most {gains["kind"].longer.max():.1f}% to the 
 # You need not take the stored results on trust. Let us repeat one cell now, on fresh samples: the
 # hard scenario with 50 units.
 
+
 # %%
 def analyse(rng):
-    small = bp.CrossSection(sim.study_one("R2", "m2", n=50, rng=rng), "y", "x1 + x2")
+    small = bp.CrossSection(
+        sim.study_one("R2", "m2", n=50, rng=rng), "y", "x1 + x2"
+    )
     return {
         "PS": lambda: bp.ps(small),
         "PS leverage+t": lambda: bp.ps(small, correction="leverage+t"),
     }
+
 
 # %%
 count = 60 if in_browser else 400  # samples in each live experiment
@@ -362,7 +373,9 @@ pd.DataFrame({"live": now, "stored": stored}).T.round(1)
 as_printed = seed == 1 and not in_browser
 if as_printed:
     sim.check_coverage(live[live.method != "PS"])
-    assert now.gain > 3 * now.mcse, "The correction should clearly raise the coverage."
+    assert now.gain > 3 * now.mcse, (
+        "The correction should clearly raise the coverage."
+    )
     assert abs(now.gain - stored.gain) < 4 * np.hypot(now.mcse, stored.mcse), (
         "The live gain differs from the stored one. Have the stored results gone stale?"
     )
@@ -405,9 +418,15 @@ plt.show()
 # methods are the shortest. -->
 
 # %% tags=["check"]
-easy = 100 * runs["easy"].query("n == 50 and shared").groupby("method").covered.mean()
-assert easy["BPS leverage+t"] > 96, "The text says that the correction can overshoot."
-assert length["OPS", 5000] < length["PS", 5000], "The text says that OPS is shorter."
+easy = (
+    100 * runs["easy"].query("n == 50 and shared").groupby("method").covered.mean()
+)
+assert easy["BPS leverage+t"] > 96, (
+    "The text says that the correction can overshoot."
+)
+assert length["OPS", 5000] < length["PS", 5000], (
+    "The text says that OPS is shorter."
+)
 
 # %% tags=["prose"]
 Markdown(f"""
@@ -428,6 +447,7 @@ The correction can also overshoot. In the easy scenario with 50 units, BPS cover
 # $\operatorname{expit}(0.5 - bx)$. The model that we fit is right, and $n = 500$. As $b$ grows, the
 # units with the largest outcomes all but stop responding. Each entry below is a coverage, with the
 # median length in brackets.
+
 
 # %% tags=["hide-input"]
 def report(run, letter, by="setting"):
@@ -468,6 +488,7 @@ Here $y$ is linear in $x$, which is the best case for it.
 # %% [markdown]
 # It is tempting to tame large weights by making the response model coarser. Let us try that at
 # $b = 1.5$, by putting three classes of equal size in place of $x$.
+
 
 # %%
 def coarsen(rng):
@@ -549,13 +570,18 @@ never drawn.
 # $\log y$ is $-2$ and the median of $y$ is $e^{-2}$. We subtract those values, so that the truth
 # is 0 for both, and try PS on each target.
 
+
 # %%
 def retarget(rng):
     made = scenarios.skewed(2, 500, rng)
-    shifted, logs = made.assign(y=made.y - np.exp(-2)), made.assign(y=np.log(made.y) + 2)
+    shifted, logs = (
+        made.assign(y=made.y - np.exp(-2)),
+        made.assign(y=np.log(made.y) + 2),
+    )
     median = bp.CrossSection(shifted, "y", "x", estimand=bp.Quantile(0.5))
     mean = bp.CrossSection(logs, "y", "x")
     return {"Median": bp.ps(median), "Mean of logarithms": bp.ps(mean)}
+
 
 # %%
 calmer = sim.run(retarget, count, truth=0, rng=seed + 4)
@@ -582,11 +608,13 @@ mean or a total.
 # data. Does that make BPS the better choice? We take $\sigma = 1$ and 200 units, and estimate the
 # median and the 95th percentile. Only about six respondents lie above the second.
 
+
 # %%
 def percentile(rng, p):
     made = scenarios.skewed(1, 200, rng)
     sample = bp.CrossSection(made, "y", "x", estimand=bp.Quantile(p))
     return {"PS": bp.ps(sample), "BPS": bp.bps(sample, 1000, rng=rng)}
+
 
 # %%
 truth = stats.lognorm(1, scale=np.exp(-1 / 2)).ppf
@@ -605,7 +633,9 @@ hits = far.pivot(index="replicate", columns="method", values="covered").astype(i
 lengths, gap = far.groupby("method").length.median(), hits.PS - hits.BPS
 if as_printed:
     sim.check_coverage(quantiles.query("p == 0.5"))
-    assert gap.mean() > 2 * gap.sem(), "The text says that PS covers more often here."
+    assert gap.mean() > 2 * gap.sem(), (
+        "The text says that PS covers more often here."
+    )
 
 # %% tags=["prose"]
 Markdown(f"""
@@ -661,6 +691,7 @@ respondents in each category**.
 # The usual remedy is to merge such a category with another. With only two categories, that leaves
 # the response model `1`. We try it twice: with the category's outcomes higher by 2, as above, and
 # with that gap taken away.
+
 
 # %%
 def merge(rng, gap):
@@ -745,6 +776,7 @@ The second defence is the outcome model of [chapter 9](09_double_robustness.ipyn
 wrong response model at $n = 5000$, and add an outcome model, with a square in it and without.
 """)
 
+
 # %%
 def robust(rng):
     sample = bp.CrossSection(scenarios.curved(0.5, 5000, rng), "y", "x")
@@ -752,6 +784,7 @@ def robust(rng):
         "Outcome model right": bp.ps(sample, outcome_model="x + I(x**2)"),
         "Both models wrong": bp.ps(sample, outcome_model="x"),
     }
+
 
 # %% tags=["slide"]
 rescued = sim.run(robust, count // 2, truth=0, rng=seed + 7)
@@ -970,10 +1003,12 @@ the fitted probabilities of the *nonrespondents* too, with `bp.plots.overlap`.
 # %% [markdown]
 # #### Solution
 
+
 # %%
 def impute(rng):
     made = bp.CrossSection(scenarios.instrumented(0.3, 500, rng), "y", "y")
     return {str(m): bp.fi(made, "x", m, rng=rng) for m in (20, 100, 400)}
+
 
 # %%
 imputed = sim.run(impute, 20, truth=0, rng=seed + 2)
@@ -983,8 +1018,12 @@ gaps.round(3)
 
 # %% tags=["check"]
 if seed == 1:
-    assert gaps["20"]["mean"] < -2 * gaps["20"]["sem"], "Twenty should be clearly lower."
-    assert abs(gaps["100"]["mean"]) < abs(gaps["20"]["mean"]), "A hundred should be closer."
+    assert gaps["20"]["mean"] < -2 * gaps["20"]["sem"], (
+        "Twenty should be clearly lower."
+    )
+    assert abs(gaps["100"]["mean"]) < abs(gaps["20"]["mean"]), (
+        "A hundred should be closer."
+    )
 
 # %% tags=["prose"]
 Markdown(f"""

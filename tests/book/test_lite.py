@@ -1,10 +1,14 @@
 """JupyterLite in Chromium. It needs `make lite`, built with a runtime that BOOK_PYODIDE names."""
 
+import io
 import os
 
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
 
+import bpslib as bp
 from coursework.sources import PLAN
 from tools import browser
 from tools.contents import NOTEBOOKS, sources
@@ -78,6 +82,39 @@ def test_a_chapter_runs_and_computes_what_it_does_natively(reader):
 
 def printed(cell):
     return "".join("".join(out.get("text") or out.data["text/plain"]) for out in cell.outputs)
+
+
+@needs_runtime
+def test_a_readers_file_gets_its_report_and_no_request_carries_it(reader, tmp_path):
+    page, address, received = reader
+    mark = "zq7confidential"
+    data = bp.simulation.study_one(n=400, rng=1).round(4)
+    data = data.assign(name=mark).rename(columns={"y": f"y_{mark}"})
+    data.to_csv(file := tmp_path / f"{mark}.csv", index=False)
+    sent, sockets = [], []
+    page.context.on("request", lambda request: sent.append(request))
+    page.on("websocket", lambda socket: sockets.append(socket.url))
+
+    follow_button(page, address, "notebooks/18_own_data")
+    driver.upload(page, file)
+    settings = dict.fromkeys(["eligible", "responded", "also_compare", "design", "population"])
+    settings |= {"file": repr(file.name), "reading": {}, "response": "'x1 + x2'"}
+    settings["outcomes"] = f"{{'y_{mark}': bp.Mean()}}"
+    for name, value in settings.items():
+        driver.replace(page, "settings", f"^{name} = .*", f"{name} = {value}")
+    assert driver.faults(driver.run_all(page)) == []
+
+    results = f"notebooks/own_data_results/{mark}"
+    assert f"y_{mark}" in driver.read(page, f"{results}_report.html")
+    weights = pd.read_csv(io.StringIO(driver.read(page, f"{results}_weights.csv"))).iloc[:, 1]
+    native = bp.ps(bp.CrossSection(data, f"y_{mark}", "x1 + x2")).weights
+    np.testing.assert_allclose(weights, native, rtol=1e-6)
+
+    # Python reaches the browser's storage by requests that a service worker answers in the tab.
+    # What counts is what the server got, and the fixture checks that nothing went elsewhere.
+    assert sent and received and not sockets
+    assert [request for request in received if not request.startswith("GET ")] == []
+    assert [r for r in received if mark in r or "content-length" in r.lower()] == []
 
 
 @needs_runtime

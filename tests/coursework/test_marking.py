@@ -143,7 +143,7 @@ def test_released_work_is_marked_on_the_same_data_into_the_same_columns(marked):
 def test_a_stripped_notebook_gets_follow_through_marks_and_keeps_its_essay(marked):
     row = row_of(marked, "slip")
     assert [row[f"q{number}"] for number in range(1, 6)] == ["0", "3", "4", "5", "0"]
-    assert row["follow_through"] == "q2 q3 q4"
+    assert row["follow_through"] == "q2 q3"  # the slip leaves q4's errors within their 2.5%
     assert row_of(marked, "slip", "written.csv")["answer"] == MARKUP
 
 

@@ -1,5 +1,7 @@
 """Run a notebook in JupyterLite, as a reader would, and collect what it printed."""
 
+from pathlib import Path
+
 import nbformat
 from nbformat import NotebookNode
 from playwright.sync_api import Page
@@ -15,6 +17,23 @@ def open_notebook(page: Page, address: str) -> None:
     page.goto(address)
     page.wait_for_function(
         f"{_PANEL}?.sessionContext?.session?.kernel?.status === 'idle'", polling=500
+    )
+
+
+def upload(page: Page, file: Path) -> None:
+    """Add a file to the open folder, with the file browser's own button."""
+    with page.expect_file_chooser() as chooser:
+        page.locator("[data-jp-item-name=uploader]").click()
+    chooser.value.set_files(file)
+    page.locator(".jp-DirListing-item", has_text=file.name).wait_for()
+
+
+def read(page: Page, path: str) -> str:
+    """Return a text file from the browser's storage."""
+    return page.evaluate(
+        """async (path) => (await jupyterapp.serviceManager.contents.get(
+          path, {content: true, format: "text", type: "file"})).content""",
+        path,
     )
 
 
