@@ -671,7 +671,7 @@ redraws = sim.performance(fits, "redrawn").droplevel("method").loc[labels]
 redraws[["replicates", "coverage", "coverage_mcse"]].round(3)
 
 # %% tags=["check"]
-sim.check_coverage(fits, "redrawn")
+_ = sim.check_coverage(fits, "redrawn")
 
 # %% tags=["prose"]
 few = runs["rare"].query("setting == 0.15").groupby("method")

@@ -55,7 +55,7 @@ class Work:
             question = assignment.key(cell) or question
             is_check = question in assignment.code and (
                 label(cell) == f"{assignment.name}-{question}"
-                or (cell.cell_type == "code" and cell.source.startswith("# Self-check"))
+                or (cell.cell_type == "code" and "\n# Self-check" in f"\n{cell.source}")
             )
             self.pieces.append(Piece(question, _bare(cell), is_check))
 
