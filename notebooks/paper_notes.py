@@ -44,11 +44,13 @@
 import os
 import runpy
 import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 
+in_browser = sys.platform == "emscripten"  # if so, simulations are smaller
 needs = ["bpslib"]
-if not all(os.path.isdir(name) or find_spec(name) for name in needs):
+if not in_browser and not all(os.path.isdir(n) or find_spec(n) for n in needs):
     url = os.getenv("BOOK_REPOSITORY_URL") or input("The repository's address: ")
     with tempfile.TemporaryDirectory() as clone:
         if subprocess.call(["git", "clone", "-q", "--depth=1", url.strip(), clone]):
