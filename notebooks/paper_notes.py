@@ -382,10 +382,11 @@ price is that the category's own coefficient loses a tail.
 # random walk of appendix C can stall. We draw 100 samples under $m_2$ with response R1, 100 with
 # R2, and 100 in which 70% respond at random. We rank each set by the condition number of
 # $\hat\Sigma$, scaled to a unit diagonal, and run the walk and our default sampler on the middle
-# sample and on the worst.
+# sample and on the worst. Among so many samples, one may have a long run of nonrespondents at one
+# end of a covariate by chance. The library then warns, and here that is a false alarm.
 
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "warns"]
 def contributions(psi, data):
     """Return the units' contributions (n, 8) at psi = (theta, phi, mu)."""
     x, y = data[["x1", "x2"]].to_numpy(), data.y.to_numpy()
@@ -397,13 +398,12 @@ def contributions(psi, data):
     ).T
 
 
-def first_estimate(sample):
-    estimate = bp.ps(sample).summary(nuisance=True).estimate
-    return np.append(estimate, sample.data[["x1", "x2"]].mean())
+def first_estimate(ps, data):
+    return np.append(ps.summary(nuisance=True).estimate, data[["x1", "x2"]].mean())
 
 
 def condition(sample):
-    u = contributions(first_estimate(sample), sample.data)
+    u = contributions(first_estimate(bp.ps(sample), sample.data), sample.data)
     return np.linalg.cond(np.corrcoef(u.T))
 
 
@@ -496,10 +496,11 @@ remains available as `sampler="random-walk"`.
 # variance $(A' \hat\Sigma^{-1} A)^{-1} / n$. We use the PS estimate for both, which guarantees that
 # OPS never reports a larger standard error than PS for independent units. The usual alternative is
 # to evaluate them again at the OPS estimate. We compare the two in cell R2 $m_2$, with the
-# readings of note 8, since that is where our OPS intervals are furthest from the paper's.
+# readings of note 8, since that is where our OPS intervals are furthest from the paper's. As in
+# note 12, a warning about the respondents' range is a false alarm here.
 
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "warns"]
 def standard_error(psi, data):
     u = contributions(psi, data)
     A = optimize.approx_fprime(psi, lambda p: contributions(p, data).mean(axis=0))
@@ -519,11 +520,12 @@ for _ in range(100):
     data = sim.study_one("R2", "m2", error="sd", rng=rng)
     sample = bp.CrossSection(data, "y", "x1 + x2")
     ops = bp.ops(sample)
-    ours = standard_error(first_estimate(sample), sample.data)
+    ps = bp.ps(sample)
+    ours = standard_error(first_estimate(ps, data), data)
     assert np.isclose(ours, ops.se, rtol=1e-4), (
         "This should be the error that ops gives."
     )
-    assert ours <= bp.ps(sample).se, "OPS should never report more than PS."
+    assert ours <= ps.se, "OPS should never report more than PS."
     optimum = ops.summary(nuisance=True).estimate[names].to_numpy()
     ratios.append(standard_error(optimum, sample.data) / ours)
 print(f"Ratio of the alternative to ours: {np.mean(ratios):.3f}")
