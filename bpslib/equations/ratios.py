@@ -27,7 +27,7 @@ class Ratios(Target):
         self, names: tuple[str, ...], above: Array, below: Array, which: Array, origin: Array
     ) -> None:
         super().__init__(names)
-        self._features = np.hstack([above, below])
+        self._features = np.vstack([above.T, below.T]).T  # sums run down its columns
         self._below, self._origin = self.size + which, origin
         self.whole = np.count_nonzero(below, axis=0)[which] == 0
 
@@ -52,8 +52,8 @@ class Ratios(Target):
         return totals[..., : self.size], totals[..., self._below] + self.whole
 
     def residuals(self, theta: Array) -> Array:
-        below = self._features[:, self._below]
-        return self._features[:, : self.size] - below * (theta - self._origin)
+        fitted = self._features.T[self._below].T * (theta - self._origin)
+        return np.subtract(self._features[:, : self.size], fitted, out=fitted)
 
     def fit(self, w: Array) -> Array:
         above, below = self._split(w @ self._features)

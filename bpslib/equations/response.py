@@ -132,7 +132,9 @@ class ResponseModel:
 
     def scores(self, phi: Array, out: Array) -> None:
         """Write each unit's weighted score into ``out`` (n, p), which starts at zero."""
-        slopes = self.regression.slopes(phi) * self.regression.weights * len(self.rows)
+        slopes = self.regression.slopes(phi)
+        slopes *= self.regression.weights
+        slopes *= len(self.rows)
         if self.rows.all():
             np.multiply(self.regression.signed, slopes[:, None], out=out)
         else:

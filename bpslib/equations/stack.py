@@ -132,19 +132,23 @@ class Stack(Identified):
 
     def contributions(self, zeta: Array) -> Array:
         phi, theta = zeta[: self.q], zeta[self.q :]
-        result, rows = np.zeros((self.n, len(zeta)), order="F"), np.flatnonzero(self.complete)
+        result = np.zeros((self.n, len(zeta)), order="F")
+        self._weigh_answers(phi, theta, result[:, self._lam.start :])
         for model, at in zip(self.models, self.places, strict=True):
             model.scores(phi[at], result[:, at])
-        w = self.n * self.weights_at(phi)[:, None]
-        result[rows, self.q :] = self.target.residuals(theta) * w
-        if self.raking:
-            result[rows, self._lam] = self.factors[-1].columns.T * w
         # A total is a constant and has no variance. A design's covariance is about the clusters'
         # mean anyway, and a share of the total in each unit would only add that of their sizes.
         if self.raking and self.sampling.design is None:
             result[:, self._lam] -= self.raking.known
             result[:, self.q :] -= self.target.whole * theta
         return result
+
+    def _weigh_answers(self, phi: Array, theta: Array, out: Array) -> None:
+        """Write the respondents' terms for the raking and the target, a column at a time."""
+        w = self.n * self.weights_at(phi)
+        margins = self.factors[-1].columns if self.raking else ()
+        for column, values in zip(out.T, [*margins, *self.target.residuals(theta).T], strict=True):
+            column[self.complete] = values * w
 
     def mean(self, zetas: Array) -> Array:
         phis, thetas = zetas[:, : self.q], zetas[:, self.q :]

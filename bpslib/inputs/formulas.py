@@ -211,7 +211,7 @@ def _evaluate(text: str, used: dict[str, pd.Series], n: int, role: str) -> Model
 
     if not factors and all(len(term) < 2 and all(p.bare for p in term) for term in terms):
         names = [term[0].names[0] if term else "Intercept" for term in terms]
-        values = np.empty((n, len(terms)))
+        values = np.empty((n, len(terms)), order="F")
         for j, term in enumerate(terms):
             values[:, j] = columns[names[j]] if term else 1.0
         return ModelMatrix(values, tuple(names), columns)

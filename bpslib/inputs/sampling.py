@@ -71,7 +71,8 @@ class Sampling:
             )
         elif design is not None:
             self._stratify(data, design)
-        self.weights = self.given / self.given.mean()
+        mean = self.given.mean()
+        self.weights = self.given if mean == 1 else self.given / mean
         self.inside = self.weights > 0
         self.df = self.freedom(self.inside)
         if self.df == 0:
@@ -150,7 +151,9 @@ class Sampling:
         elif self.replicates is not None:
             spread = self.replicates.spread(contributions)
         else:
-            totals = self._clusters @ contributions
+            totals = np.empty((self.clusters, contributions.shape[1]))
+            for j, each in enumerate(contributions.T):  # all at once, scipy would copy them
+                totals[:, j] = self._clusters @ each
             centres = self._strata @ totals / self._sizes[:, None]
             centres[self._single] = totals.mean(axis=0)
             spread = (totals - centres[self._stratum]) * np.sqrt(self._factor)[self._stratum, None]

@@ -28,7 +28,7 @@ class BinaryRegression:
 
     def slopes(self, phi: Array) -> Array:
         """Return each unit's slope; times its signed row, that is its score."""
-        return self.link.slope(self.signed @ phi, self.responded)
+        return self.link.slope_in_place(self.signed @ phi, self.responded)
 
     def at(self, phi: Array) -> tuple[Array, Array]:
         """Return the score (p,) and the information (p, p) at one point."""

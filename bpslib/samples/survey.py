@@ -216,11 +216,11 @@ class Survey(Sample):
 
     def adjusted_weights(self, probability: Array) -> Array:
         """Return the sampling weights over ``probability`` (n,), calibrated to any known totals."""
-        weights = np.zeros(self.n)
-        weights[self.complete] = self.sampling.given[self.complete] / probability[self.complete]
+        weights, rows = np.zeros(self.n), np.flatnonzero(self.complete)
+        weights[rows] = self.sampling.given[rows] / probability[rows]
         if self._raking:
             weights /= self.sampling.given.sum()
-            weights[self.complete] *= self._raking.multipliers(weights[self.complete])
+            weights[rows] *= self._raking.multipliers(weights[rows])
             weights *= self._raking.scale
         return weights
 

@@ -40,6 +40,7 @@ def run_all(tmp_path, monkeypatch):
         with plt.rc_context(), pytest.warns(bp.BpsWarning, match="synthetic_survey|'income'"):
             for tags, source in code_cells():
                 exec(settings if "settings" in tags else source, names)
+        names["scratch"].cleanup()  # or its warning would reach whichever test runs next
         stem = Path("own_data_results", Path(names["file"]).stem)
         page = Path(f"{stem}_report.html").read_text(encoding="utf-8")
         assert "synthetic" not in page.lower()
