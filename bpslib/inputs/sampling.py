@@ -89,7 +89,7 @@ class Sampling:
         if design.cluster is not None:
             units = _labels(data, design.cluster, "cluster").codes
         found, cluster = np.unique(strata.codes.astype(np.int64) * n + units, return_inverse=True)
-        self._cluster, self._stratum = cluster, found // n
+        self._cluster, self._stratum = cluster, (found // n).astype(np.intp)  # 32 bits in a browser
         self._clusters = _summing(cluster)
         self._strata = _summing(self._stratum)
         self._sizes = sizes = np.bincount(self._stratum)
