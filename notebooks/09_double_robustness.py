@@ -26,7 +26,8 @@
 # > data missing at random use no outcome model. The paper credits double robustness to
 # > [Robins, Rotnitzky and Zhao (1994)](../book/bibliography.md#robins1994estimation) and others,
 # > and here we join it to the paper's two steps.
-# > The synthetic survey follows the simulation design of
+#
+# > **Synthetic data.** The survey is invented. It follows the simulation design of
 # > [Kang and Schafer (2007)](../book/bibliography.md#kang2007demystifying); the story is ours.
 
 # %% tags=["set-up", "hide-input"]
@@ -355,9 +356,9 @@ measures(cases)
 dr = simulation.performance(cases)
 one_right = ["both right", "only response right", "only outcome right"]
 Markdown(f"""
-Look at the last four rows, which are the doubly robust ones. Wherever at least one model is right,
-the bias is at most {dr.bias[one_right].abs().max():.1f} mg/dL. The response model that ruined
-weighting does little harm once a right outcome model stands beside it.
+The first two rows are prediction alone, and the last four are doubly robust. Wherever at least one
+of the two models is right, the bias is at most {dr.bias[one_right].abs().max():.1f} mg/dL.
+The response model that ruined weighting does little harm beside a right outcome model.
 
 There is a bonus, too. With both models right the standard deviation is
 {dr.sd["both right"]:.2f}, against {ps.sd["response right"]:.2f} for weighting alone. The weights

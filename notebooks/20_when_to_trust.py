@@ -21,7 +21,9 @@
 # correct an interval for a small sample, to recognise the troubles that no correction mends, and to
 # say which of them the data can reveal.
 #
-# > **Beyond the paper.** All of this chapter is our own, and all its data are synthetic.
+# > **Beyond the paper.** All of this chapter is our own.
+#
+# > **Synthetic data.** Every population here is invented, so that we know its true mean.
 
 # %% tags=["set-up", "hide-input"]
 # Set-up: if this notebook is opened alone, as on Colab, fetch what it needs.
