@@ -626,7 +626,8 @@ if seed == 1:
 # *Medium; code, interpretation.* In study one's cell R1, $m_1$, the outcome's noise $e$ is the
 # column `y_full` minus $(2x_1 + 3x_2 - 20)$. Let each unit respond with probability
 # $\operatorname{expit}(e)$. Over about 100 samples, how often does the test reject, and how often
-# does OPS cover? Give `sim.run` the argument `keep=["j_p_value"]` to record the p-values.
+# does OPS cover? Give `sim.run` the argument `keep=["j_p_value"]` to record the p-values. They
+# come back in the column `diagnostics:j_p_value`.
 
 # %% [markdown]
 # #### Solution
