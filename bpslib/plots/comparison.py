@@ -79,14 +79,16 @@ def compare(
     if truths:
         keys[line] = "Truth"
     if keys:
-        ax.legend(
+        legend = ax.legend(
             list(keys),
-            list(keys.values()),
+            [" "] * len(keys),  # older releases would drop a label that begins with an underscore
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
             ncols=min(len(keys), 4),
             frameon=False,
         )
+        for text, label in zip(legend.get_texts(), keys.values(), strict=True):
+            text.set_text(label)
     return ax
 
 

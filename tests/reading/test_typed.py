@@ -152,7 +152,11 @@ def test_a_transport_file_of_two_tables_is_refused_by_their_names(tmp_path, read
     ],
 )
 def test_ordinary_dates_and_times_are_those_of_pyreadstat(tmp_path, kind, formats):
-    formats = {f"v{number}": form for number, form in enumerate(formats.split())}
+    # The oldest pyreadstat that we support leaves these as numbers, so it is no reference for them.
+    newer = ("DTIME", "E8601", "TIME8.") if pyreadstat.__version__.startswith("1.2.") else ()
+    formats = {
+        f"v{j}": form for j, form in enumerate(formats.split()) if not form.startswith(newer)
+    }
     table = pd.DataFrame(dict.fromkeys(formats, (22_000.0, np.nan, 86_399.0)))
     getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "a", variable_format=formats)
     expected, _ = getattr(pyreadstat, f"read_{kind}")(str(tmp_path / "a"))
