@@ -48,7 +48,18 @@ def build(site: Path, builder: Path) -> None:
         shutil.move(work / "wheels", lite)
     if local:
         shutil.copytree(local, lite / "pyodide")
+    _keep_compressed_files_binary(lite)
     add_buttons(site)
+
+
+def _keep_compressed_files_binary(lite: Path) -> None:
+    """JupyterLite lists a .csv.gz file as text, and would spoil it by decoding it as that."""
+    for listing in (lite / "api" / "contents").rglob("all.json"):
+        folder = json.loads(listing.read_text(encoding="utf-8"))
+        for file in folder["content"]:
+            if file["name"].endswith(".gz"):
+                file["mimetype"] = "application/gzip"
+        listing.write_text(json.dumps(folder), encoding="utf-8")
 
 
 def add_buttons(site: Path) -> None:
