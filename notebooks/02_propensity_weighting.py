@@ -506,12 +506,12 @@ if seed == 2:
 # variable that it came from.
 #
 # > **Proposition 2.1 (fitted weights beat true weights).** If the response model is right and is
-# > fitted by maximum likelihood, then in large samples
+# > fitted by maximum likelihood, then in large samples $n \operatorname{Var}(\hat\theta)$ equals
 # >
-# > $$\operatorname{Var}(\hat\theta) = \frac{\Sigma_{22} - \kappa \Sigma_{12}}{n}. \tag{2.12}$$
+# > $$\Sigma_{22} - \kappa \Sigma_{12}. \tag{2.12}$$
 # >
-# > This is at most $\Sigma_{22} / n$, its value under the true weights. Also, the influence function
-# > is uncorrelated with the score.
+# > This is at most $\Sigma_{22}$, its value under the true weights. Also, the influence function is
+# > uncorrelated with the score.
 #
 # > **Proof.** The covariance of $v - \kappa s$ with $s$ is $\Sigma_{21} - \kappa \Sigma_{11} = 0$,
 # > which is the last claim. So the variance of $v - \kappa s$ equals its covariance with $v$,

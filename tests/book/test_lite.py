@@ -120,6 +120,8 @@ def test_a_readers_file_gets_its_report_and_no_request_carries_it(reader, tmp_pa
     assert sent and received and not sockets
     assert [request for request in received if not request.startswith("GET ")] == []
     assert [r for r in received if mark in r or "content-length" in r.lower()] == []
+    page.evaluate(f"fetch('{address}/index.html?{mark}')")  # a leak would have been seen
+    assert any(mark in request for request in received)
 
 
 @needs_runtime
