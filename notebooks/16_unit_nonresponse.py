@@ -388,7 +388,7 @@ report
 
 # %% tags=["hide-input"]
 rng = np.random.default_rng(seed)
-sizes = rng.integers(5, 36, size=3000)
+sizes = rng.integers(5, 36, size=3000).tolist()
 village = np.repeat(range(3000), sizes)
 x = rng.normal(size=len(village))
 owner = rng.random(len(village)) < rng.beta(2, 2, size=3000)[village]

@@ -128,7 +128,7 @@ assert theta > data["debt"].mean(), "theta should exceed the respondents' mean."
 # %% tags=["hidden"]
 kc = bp.kc(model, instruments="limit")
 names = ["response:Intercept", "response:owner", "response:debt"]
-agree("phi", phi, kc.summary(nuisance=True).estimate[names], within=1e-3)
+agree("phi", phi, kc.summary(nuisance=True).estimate[names], within=1e-4)
 agree("theta", theta, kc.estimate)
 
 # %% [markdown] tags=["advice"]
@@ -156,8 +156,9 @@ assert fit.method == "BDA", "fit should come from bp.bda."
 assert 0 <= chance <= 1, "chance should be a probability."
 
 # %% tags=["hidden"]
-fi = bp.fi(model, outcome_model="owner + limit", rng=1)
-posterior("fit", fit, "BDA", fi.estimate, fi.se)
+# Not FI, whose estimate here lies about a tenth of a standard error lower.
+long = bp.bda(model, outcome_model="owner + limit", draws=8000, rng=10**6)
+posterior("fit", fit, "BDA", long.estimate, long.se)
 assert "response:owner" in fit.draws, "owner belongs in the response model"
 agree("chance", chance, np.mean(fit.draws["response:debt"] < -0.15))
 
