@@ -366,7 +366,7 @@ report.tables["bias"][["sample", "before", "after"]].round(1)
 # This table uses what we know about everyone, so here we can see the bias. The respondents differ
 # from the whole `sample` `before` the nonresponse adjustment, and hardly at all `after` it. That is
 # reassuring, but it is no proof that the estimate of zinc is unbiased: these are the very variables
-# that the model was fitted to. Here is the whole page.
+# that the model was fitted to. Here is the whole page, which shows on screen but not in print.
 
 # %%
 report
