@@ -2,9 +2,11 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from bpslib.errors import BpsError, suggest
@@ -63,3 +65,10 @@ def chosen(names: str | Sequence[str], known: Sequence[str], argument: str) -> l
         if name not in known:
             raise BpsError(f"{argument}={name!r} is not known. {suggest(name, known)}")
     return [str(name) for name in wanted]
+
+
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], **options: Any) -> None:
+    """Add a legend with every label. Older matplotlib drops one that begins with an underscore."""
+    texts = ax.legend(handles, [" "] * len(labels), **options).get_texts()
+    for text, label in zip(texts, labels, strict=True):
+        text.set_text(label)

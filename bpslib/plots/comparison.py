@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bpslib.errors import BpsError
-from bpslib.plots.axes import axes, chosen, colour, name_rows, plain
+from bpslib.plots.axes import axes, chosen, colour, legend, name_rows, plain
 from bpslib.plots.style import COLOURS
 from bpslib.results.diagnostics import check_fit
 from bpslib.results.fit import Fit
@@ -79,16 +79,8 @@ def compare(
     if truths:
         keys[line] = "Truth"
     if keys:
-        legend = ax.legend(
-            list(keys),
-            [" "] * len(keys),  # older releases would drop a label that begins with an underscore
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=min(len(keys), 4),
-            frameon=False,
-        )
-        for text, label in zip(legend.get_texts(), keys.values(), strict=True):
-            text.set_text(label)
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+        legend(ax, list(keys), list(keys.values()), ncols=min(len(keys), 4), **above)
     return ax
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from bpslib.plots.axes import GREY, axes, chosen, colour, plain
+from bpslib.plots.axes import GREY, axes, chosen, colour, legend, plain
 from bpslib.results.fit import Fit
 
 
@@ -36,7 +36,7 @@ def draw(
     if grid[0] <= 0 <= grid[-1]:
         lines.append(ax.axvline(0, color=GREY, linestyle=":"))
         labels.append("Missing at random")
-    ax.legend(lines, labels)
+    legend(ax, lines, labels)
     ax.set_xlabel(plain(f"Assumed coefficient of {outcome} in the response model"))
     ax.set_ylabel(plain(fits[0].sample.describe(), 36))
     return ax

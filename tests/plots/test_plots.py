@@ -204,6 +204,13 @@ def test_compare_draws_each_interval_in_its_methods_colour(fit):
     assert list(ax.lines[-1].get_xdata()) == [2.5, 2.5]
 
 
+def test_a_sensitivity_plot_names_targets_that_begin_with_an_underscore():
+    data = bp.datasets.nhefs().rename(columns={"wt82_71": "_gain"})
+    sample = bp.CrossSection(data, "_gain", "age", estimand=bp.Mean(by="sex"))
+    ax = bp.sensitivity(sample, [0, 0.01]).plot()
+    assert legend(ax) == ["_gain[sex=0]", "_gain[sex=1]", "Missing at random"]
+
+
 def test_compare_keeps_different_targets_apart(fit, by_sex):
     ax = plots.compare({"_all": fit, "by sex": by_sex}, truth={"wt82_71": 2.5})
     assert rows(ax) == ["wt82_71", *by_sex.targets]
