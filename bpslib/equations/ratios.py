@@ -52,7 +52,7 @@ class Ratios(Target):
         return totals[..., : self.size], totals[..., self._below] + self.whole
 
     def residuals(self, theta: Array) -> Array:
-        fitted = self._features.T[self._below].T * (theta - self._origin)
+        fitted = self._features[:, self._below] * (theta - self._origin)
         return np.subtract(self._features[:, : self.size], fitted, out=fitted)
 
     def fit(self, w: Array) -> Array:

@@ -130,6 +130,5 @@ def test_an_assignment_opens_and_makes_the_students_data(reader):
     follow_button(page, address, "book/teaching", "Run week1 in your browser")
     driver.replace(page, "id", '^STUDENT_ID = ""', 'STUDENT_ID = "student-a"')
     (fault,) = driver.faults(driver.run_all(page))
-    assert (
-        "NotImplementedError" in fault.splitlines()[0]
-    )  # the first answer, which is still to write
+    # The run stops at the first answer, which is still to write.
+    assert "NotImplementedError" in fault.splitlines()[0]

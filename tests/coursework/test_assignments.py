@@ -242,7 +242,7 @@ def test_follow_through_mends_what_the_student_derived_from_a_wrong_answer():
         ("(delta - pi) @ x)", "(delta - pi) @ x)\nmine = expit(x @ phi)"),
         ("w = delta / expit(x @ phi)", "w = delta / mine"),
     )
-    assert set(failures(passes.as_it_stands(work, "ab123"))) >= {"q1", "q2", "q3"}
+    assert set(failures(passes.as_it_stands(work, "ab123"))) == {"q1", "q2", "q3", "q5"}
     assert lost(work) == {"q1"}
 
 

@@ -23,9 +23,9 @@ def bootstrap(
     for block in slices(resamples, TILE // n):
         counts = np.zeros((block.stop - block.start, n))
         while (empty := np.flatnonzero(counts @ sample.responded == 0)).size:
-            cells = rng.integers(n, size=(len(empty), n)) + n * np.arange(len(empty))[:, None]
-            flat = cells.ravel().astype(np.intp)  # 32 bits in a browser
-            counts[empty] = np.bincount(flat, minlength=cells.size).reshape(-1, n)
+            rows = rng.integers(n, size=(len(empty), n), dtype=np.intp)  # 32 bits in a browser
+            cells = rows + n * np.arange(len(empty))[:, None]
+            counts[empty] = np.bincount(cells.ravel(), minlength=cells.size).reshape(-1, n)
         means.append(refit(x, sample.y, counts, phi)[0])
     values = np.concatenate(means)
     lower, upper = np.quantile(values, [0.025, 0.975], method="weibull")
