@@ -624,10 +624,11 @@ if seed == 16:
 # **The weight does not repair skipped questions.** If many respondents skip one, it needs a
 # response model of its own. Exercise 16.2 has a case.
 #
-# **With few clusters, the intervals are a little short.** Our surveys have only 45 villages, and
-# 400 of them are too few to show it. With `samples = 2000`, PS and BPS covered between 93% and 95%,
-# and the standard errors of PS were up to 5% too small. With 12 villages from each stratum, PS
-# covered between 94% and 96%. Each figure has a Monte Carlo error of half a point.
+# **With few clusters, the intervals are a little short.** Each of our surveys has only 45 villages.
+# The shortfall is small enough to need a longer run. With `samples = 2000`, PS and BPS covered
+# between 93% and 95%, and the standard errors of PS were up to about 5% too small. In as many
+# surveys of 180 villages, from `survey(rng, each=12)`, PS covered between 94% and 96%. Each of
+# these coverages has a Monte Carlo error of half a point.
 #
 # **Known totals are taken to be exact.** If they are out of date, or count a different population,
 # raking moves the estimates towards the wrong answer and the intervals do not show it. The library
